@@ -1,0 +1,118 @@
+//! The interface between MPI-IO and a place that stores bytes.
+
+use std::io;
+use std::ops::Range;
+
+/// Bytes to store at one offset of a file.
+#[derive(Debug, Clone, Copy)]
+pub struct WriteTransfer<'a> {
+    /// Where the first byte goes.
+    pub offset: u64,
+    /// The bytes.
+    pub data: &'a [u8],
+}
+
+/// A buffer to fill from one offset of a file.
+#[derive(Debug)]
+pub struct ReadTransfer<'a> {
+    /// Where the first byte comes from.
+    pub offset: u64,
+    /// The buffer. Whatever lies past the end of the file is left alone.
+    pub data: &'a mut [u8],
+}
+
+/// A failure part of the way through a list of transfers.
+#[derive(Debug)]
+pub struct Partial {
+    /// How many bytes, from the start of the list, are known to have moved.
+    pub moved: u64,
+    /// Why the next one did not.
+    pub cause: io::Error,
+}
+
+/// Who else may hold a lock on the same bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LockKind {
+    /// Other holders of shared locks.
+    Shared,
+    /// Nobody.
+    Exclusive,
+}
+
+/// What the layers above need to know about an open file to choose a strategy.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Traits {
+    /// The file system's name, such as `ext4`, `nfs` or `moosefs`.
+    pub file_system: &'static str,
+    /// A transfer costs a round trip, and other nodes have caches of their own.
+    pub networked: bool,
+    /// Bytes read under a range lock are current, so a locked read-modify-write loses nothing.
+    /// False too for a file that could be opened for writing only.
+    pub rewritable: bool,
+    /// Transfers aligned to this many bytes are cheapest.
+    pub block: u64,
+    /// The unit that should have one writer at a time, where the file system has one.
+    pub stripe: Option<Stripe>,
+    /// Whether aligned transfers bypass the page cache.
+    pub direct: bool,
+}
+
+/// How a file is spread over servers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stripe {
+    /// Bytes in a stripe.
+    pub unit: u64,
+    /// Servers that the stripes go round, if that is fixed.
+    pub factor: Option<u32>,
+}
+
+/// An open file. Every method may be called from several threads at once.
+pub trait Device: Send + Sync {
+    /// The backend that really serves the file, after any fallback.
+    fn backend(&self) -> &'static str;
+
+    /// Facts about the file and its file system.
+    fn traits(&self) -> &Traits;
+
+    /// Stores every transfer whole. They must not overlap, and may land in any order.
+    fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
+
+    /// Fills the transfers, which ascend in the file, and returns the bytes read.
+    /// Fewer than asked means that the file ended.
+    fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial>;
+
+    /// The file's length.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Truncates or extends the file.
+    fn set_size(&self, size: u64) -> io::Result<()>;
+
+    /// Allocates storage for the first `size` bytes, keeping their content. Never shrinks.
+    fn preallocate(&self, size: u64) -> io::Result<()>;
+
+    /// Announces that all of `range` is about to be written. Only speed may depend on it.
+    fn expect_write(&self, _range: Range<u64>) {}
+
+    /// Flushes to stable storage, then does what [`refresh`](Self::refresh) does.
+    fn sync(&self) -> io::Result<()>;
+
+    /// Hands this node's cached writes to the file servers, so that other nodes can read them.
+    fn publish(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Makes later reads see what other nodes have published.
+    fn refresh(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Takes a range lock that other opens of the file respect, or returns `false` if one of
+    /// them is in the way. Fails with [`io::ErrorKind::Unsupported`] where there are no locks.
+    fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool>;
+
+    /// Gives up a range lock.
+    fn unlock(&self, range: Range<u64>) -> io::Result<()>;
+
+    /// Closes the file and reports any error that the system deferred.
+    fn close(self: Box<Self>) -> io::Result<()>;
+}

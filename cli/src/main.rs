@@ -1,0 +1,3 @@
+//! The `weftio` command.
+
+fn main() {}

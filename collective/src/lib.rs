@@ -1,0 +1,1 @@
+//! Two-phase collective I/O over an abstract group of ranks.

@@ -1,0 +1,1 @@
+//! MPI datatypes as compact trees, with copy kernels.

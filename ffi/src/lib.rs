@@ -1,0 +1,1 @@
+//! The C and Fortran symbols of weftio.

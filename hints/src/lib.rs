@@ -1,0 +1,1 @@
+//! The table of weftio's hints, their parsing and precedence.

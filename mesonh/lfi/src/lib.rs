@@ -1,0 +1,1 @@
+//! The LFI file format.

@@ -1,0 +1,1 @@
+//! MésoNH's files on weftio.

@@ -1,0 +1,1 @@
+//! RFIO's calls over weftio's device layer.
