@@ -30,6 +30,21 @@ pub struct Partial {
     pub cause: io::Error,
 }
 
+impl Partial {
+    /// The same failure, seen from a list in which `earlier` bytes had moved before.
+    pub(crate) fn after(mut self, earlier: u64) -> Self {
+        self.moved += earlier;
+        self
+    }
+}
+
+impl From<io::Error> for Partial {
+    /// A failure before the first byte.
+    fn from(cause: io::Error) -> Self {
+        Self { moved: 0, cause }
+    }
+}
+
 /// Who else may hold a lock on the same bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LockKind {
@@ -80,6 +95,14 @@ pub trait Device: Send + Sync {
     /// Fills the transfers, which ascend in the file, and returns the bytes read.
     /// Fewer than asked means that the file ended.
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial>;
+
+    /// Stores `data` at the end of the file, however many others append to it, and returns the
+    /// offset after the last byte. The file must have been opened with
+    /// [`append`](crate::OpenOptions::append).
+    fn append(&self, _data: &[u8]) -> Result<u64, Partial> {
+        let message = format!("the {} backend cannot append", self.backend());
+        Err(io::Error::new(io::ErrorKind::Unsupported, message).into())
+    }
 
     /// The file's length.
     fn size(&self) -> io::Result<u64>;

@@ -1,0 +1,126 @@
+//! Opening a file of this machine, and learning what it is.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
+
+use nix::errno::Errno;
+use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
+use nix::sys::stat::Mode;
+use nix::unistd::{Whence, lseek};
+
+use super::file_system::{self, FileSystem, Sharing};
+use super::sys::uninterrupted;
+use crate::{OpenOptions, Traits};
+
+/// What kind of thing a descriptor leads to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Regular,
+    /// A disk, which has a size but cannot change it.
+    Disk,
+    /// Something like `/dev/null`, with no size and no storage.
+    Special,
+    /// A pipe or a terminal that is read and written without offsets.
+    Stream,
+}
+
+/// An open descriptor and the facts about it.
+pub(crate) struct LocalFile {
+    pub(super) file: File,
+    pub(super) kind: Kind,
+    pub(super) readable: bool,
+    pub(super) file_system: FileSystem,
+    pub(super) traits: Traits,
+}
+
+impl LocalFile {
+    pub fn open(path: &Path, options: &OpenOptions) -> io::Result<Self> {
+        let (file, flags) = open_widest(path, options)?;
+        let metadata = file.metadata()?;
+        let kind = kind_of(&file, &metadata, options)?;
+        if flags.contains(OFlag::O_NONBLOCK) && !(options.nonblocking && kind == Kind::Stream) {
+            fcntl(&file, FcntlArg::F_SETFL(flags - OFlag::O_NONBLOCK))?;
+        }
+        advise(&file, options.sequential);
+
+        let file_system = match kind {
+            Kind::Regular => file_system::detect(&file, metadata.dev()),
+            _ => file_system::SPECIAL,
+        };
+        let readable = !flags.contains(OFlag::O_WRONLY);
+        let stores = matches!(kind, Kind::Regular | Kind::Disk);
+        let traits = Traits {
+            file_system: file_system.name,
+            networked: file_system.sharing != Sharing::Local,
+            rewritable: readable && stores && file_system.sharing != Sharing::Loose,
+            block: metadata.blksize().max(512),
+            stripe: file_system.stripe,
+            direct: false,
+        };
+        Ok(Self {
+            file,
+            kind,
+            readable,
+            file_system,
+            traits,
+        })
+    }
+}
+
+/// Opens the file with the most useful flags that it allows, and returns them too.
+fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)> {
+    let mode = Mode::from_bits_truncate(options.mode());
+    let mut flags = first_flags(options);
+    loop {
+        match uninterrupted(|| fcntl::open(path, flags, mode)) {
+            Ok(fd) => return Ok((fd.into(), flags)),
+            Err(Errno::EACCES | Errno::EPERM) if flags.contains(OFlag::O_RDWR) && !options.read => {
+                flags = (flags - OFlag::O_RDWR) | OFlag::O_WRONLY;
+            }
+            // Somebody holds a lease on the file, and has been told to give it up.
+            Err(Errno::EAGAIN) if flags.contains(OFlag::O_NONBLOCK) && !options.nonblocking => {
+                flags -= OFlag::O_NONBLOCK;
+            }
+            Err(errno) => return Err(errno),
+        }
+    }
+}
+
+fn first_flags(options: &OpenOptions) -> OFlag {
+    let access = match (options.read || !options.plain, options.write) {
+        (_, false) => OFlag::O_RDONLY,
+        (true, true) => OFlag::O_RDWR,
+        (false, true) => OFlag::O_WRONLY,
+    };
+    // The name may be a FIFO's, whose opening would wait for the other end.
+    let must_not_wait = options.nonblocking || !options.plain;
+    let mut flags = access | OFlag::O_CLOEXEC | OFlag::O_NOCTTY;
+    flags.set(OFlag::O_CREAT, options.create);
+    flags.set(OFlag::O_EXCL, options.exclusive);
+    flags.set(OFlag::O_TRUNC, options.truncate);
+    flags.set(OFlag::O_APPEND, options.append);
+    flags.set(OFlag::O_NONBLOCK, must_not_wait);
+    flags
+}
+
+fn kind_of(file: &File, metadata: &Metadata, options: &OpenOptions) -> nix::Result<Kind> {
+    match metadata.file_type() {
+        kind if kind.is_file() => Ok(Kind::Regular),
+        kind if kind.is_dir() => Err(Errno::EISDIR),
+        kind if kind.is_block_device() => Ok(Kind::Disk),
+        _ if options.plain && lseek(file, 0, Whence::SeekCur).is_err() => Ok(Kind::Stream),
+        _ => Ok(Kind::Special),
+    }
+}
+
+fn advise(file: &File, sequential: Option<bool>) {
+    let advice = match sequential {
+        Some(true) => PosixFadviseAdvice::POSIX_FADV_SEQUENTIAL,
+        Some(false) => PosixFadviseAdvice::POSIX_FADV_RANDOM,
+        None => return,
+    };
+    // Advice that is not taken does no harm.
+    let _ = posix_fadvise(file, 0, 0, advice);
+}

@@ -1,0 +1,137 @@
+//! Which file system holds a file, and what follows from that.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::sync::{Mutex, PoisonError};
+
+use nix::sys::statfs::fstatfs;
+
+use crate::Stripe;
+
+/// How far other nodes' caches can be trusted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sharing {
+    /// One kernel serves every user of the file.
+    Local,
+    /// The clients keep their caches coherent among themselves.
+    Coherent,
+    /// A client revalidates its cache when it takes a lock, and flushes it when it gives one up.
+    UnderLocks,
+    /// Caches may be stale even under a lock.
+    Loose,
+}
+
+/// What we know about a kind of file system.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct FileSystem {
+    pub name: &'static str,
+    pub sharing: Sharing,
+    /// The layout of every file, where it is fixed.
+    pub stripe: Option<Stripe>,
+    /// Buffered writes are faster into space that was allocated beforehand.
+    pub likes_reservations: bool,
+}
+
+const fn known(name: &'static str, sharing: Sharing) -> FileSystem {
+    FileSystem {
+        name,
+        sharing,
+        stripe: None,
+        likes_reservations: false,
+    }
+}
+
+const FUSE_MAGIC: u32 = 0x6573_5546;
+pub(super) const LUSTRE: FileSystem = known("lustre", Sharing::Coherent);
+/// For a device or a pipe, whichever file system holds its name.
+pub(super) const SPECIAL: FileSystem = known("special", Sharing::Local);
+const UNKNOWN: FileSystem = known("unknown", Sharing::Loose);
+const EXT4: FileSystem = FileSystem {
+    likes_reservations: true,
+    ..known("ext4", Sharing::Local)
+};
+const MOOSEFS: FileSystem = FileSystem {
+    // One client at a time may write to a chunk.
+    stripe: Some(Stripe {
+        unit: 64 << 20,
+        factor: None,
+    }),
+    ..known("moosefs", Sharing::UnderLocks)
+};
+
+/// The file system that holds `file`, whose device number is `device`.
+pub(super) fn detect(file: &File, device: u64) -> FileSystem {
+    let Ok(facts) = fstatfs(file) else {
+        return UNKNOWN;
+    };
+    #[allow(
+        clippy::cast_possible_truncation,
+        reason = "magic numbers have 32 bits"
+    )]
+    match facts.filesystem_type().0 as u32 {
+        FUSE_MAGIC => fuse_by_device(device),
+        magic => by_magic(magic),
+    }
+}
+
+fn by_magic(magic: u32) -> FileSystem {
+    match magic {
+        0xEF53 => EXT4,
+        0x5846_5342 => known("xfs", Sharing::Local),
+        0x9123_683E => known("btrfs", Sharing::Local),
+        0x2FC1_2FC1 => known("zfs", Sharing::Local),
+        0xF2F5_2010 => known("f2fs", Sharing::Local),
+        0xCA45_1A4E => known("bcachefs", Sharing::Local),
+        0x0102_1994 => known("tmpfs", Sharing::Local),
+        0x8584_58F6 => known("ramfs", Sharing::Local),
+        0x794C_7630 => known("overlay", Sharing::Local),
+        0x7371_7368 => known("squashfs", Sharing::Local),
+        0x0BD0_0BD0 => LUSTRE,
+        0x4750_4653 => known("gpfs", Sharing::Coherent),
+        0x00C3_6400 => known("ceph", Sharing::Coherent),
+        0x6969 => known("nfs", Sharing::UnderLocks),
+        // By default its locks hold within one node only.
+        0x1983_0326 => known("beegfs", Sharing::Loose),
+        0xFF53_4D42 | 0xFE53_4D42 => known("cifs", Sharing::Loose),
+        0x0102_1997 => known("9p", Sharing::Loose),
+        _ => UNKNOWN,
+    }
+}
+
+/// All FUSE file systems share one magic number, and only the mount table tells them apart.
+/// Reading it is slow, so the answers are kept.
+fn fuse_by_device(device: u64) -> FileSystem {
+    static SEEN: Mutex<BTreeMap<u64, FileSystem>> = Mutex::new(BTreeMap::new());
+    let mut seen = SEEN.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(&file_system) = seen.get(&device) {
+        return file_system;
+    }
+    let Ok(table) = fs::read("/proc/self/mountinfo") else {
+        return by_mount("fuse", "");
+    };
+    let file_system = in_mount_table(&String::from_utf8_lossy(&table), device);
+    seen.insert(device, file_system);
+    file_system
+}
+
+/// A line of the table reads `ID PARENT MAJOR:MINOR … - TYPE SOURCE OPTIONS`.
+fn in_mount_table(table: &str, device: u64) -> FileSystem {
+    let number = format!("{}:{}", libc::major(device), libc::minor(device));
+    let mount = table
+        .lines()
+        .find(|line| line.split(' ').nth(2) == Some(&number))
+        .and_then(|line| line.split_once(" - ")?.1.split_once(' '));
+    let (kind, source) = mount.unwrap_or(("fuse", ""));
+    by_mount(kind, source)
+}
+
+fn by_mount(kind: &str, source: &str) -> FileSystem {
+    match kind {
+        "fuse.mfs" | "fuse.moosefs" => MOOSEFS,
+        "fuse" if source.starts_with("mfs#") || source.starts_with("mfs\\043") => MOOSEFS,
+        "fuse.glusterfs" => known("glusterfs", Sharing::Loose),
+        "fuse.fuse-overlayfs" => known("overlay", Sharing::Local),
+        "fuseblk" => known("fuseblk", Sharing::Local),
+        _ => known("fuse", Sharing::Loose),
+    }
+}

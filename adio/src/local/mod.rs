@@ -1,0 +1,154 @@
+//! What the backends for mounted file systems share: everything but the moving of bytes.
+
+mod file;
+mod file_system;
+mod range_lock;
+mod space;
+pub(crate) mod sys;
+
+use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use nix::errno::Errno;
+use nix::unistd;
+
+use self::file::Kind;
+pub(crate) use self::file::LocalFile;
+use self::sys::{file_offset, uninterrupted, within_size_limit, write_loop};
+use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
+
+/// A way to move bytes through a descriptor, on the terms of [`Device::write`] and
+/// [`Device::read`].
+pub(crate) trait Engine: Send + Sync + 'static {
+    const NAME: &'static str;
+
+    fn write(&self, fd: BorrowedFd<'_>, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
+
+    fn read(&self, fd: BorrowedFd<'_>, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial>;
+}
+
+/// A file of a mounted file system, served by the engine `E`.
+pub(crate) struct LocalDevice<E> {
+    local: LocalFile,
+    engine: E,
+}
+
+impl<E: Engine> LocalDevice<E> {
+    pub fn boxed(local: LocalFile, engine: E) -> Box<dyn Device> {
+        Box::new(Self { local, engine })
+    }
+
+    /// Writes at the descriptor's own position.
+    fn push(&self, data: &[u8]) -> Result<u64, Partial> {
+        write_loop(data.len(), |done| {
+            unistd::write(&self.local.file, &data[done..])
+        })
+    }
+
+    /// Reads what a stream has ready.
+    fn pull(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        let Some(first) = transfers
+            .iter_mut()
+            .find(|transfer| !transfer.data.is_empty())
+        else {
+            return Ok(0);
+        };
+        let read = uninterrupted(|| unistd::read(&self.local.file, first.data));
+        Ok(read.map_err(io::Error::from)? as u64)
+    }
+}
+
+impl<E: Engine> Device for LocalDevice<E> {
+    fn backend(&self) -> &'static str {
+        E::NAME
+    }
+
+    fn traits(&self) -> &Traits {
+        &self.local.traits
+    }
+
+    fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        if self.local.kind == Kind::Stream {
+            let push = |moved, transfer: &WriteTransfer<'_>| match self.push(transfer.data) {
+                Ok(count) => Ok(moved + count),
+                Err(failure) => Err(failure.after(moved)),
+            };
+            return transfers.iter().try_fold(0, push).map(drop);
+        }
+        within_size_limit(|| self.engine.write(self.local.file.as_fd(), transfers))
+    }
+
+    fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        if self.local.kind == Kind::Stream {
+            return self.pull(transfers);
+        }
+        self.engine.read(self.local.file.as_fd(), transfers)
+    }
+
+    fn append(&self, data: &[u8]) -> Result<u64, Partial> {
+        let moved = within_size_limit(|| self.push(data))?;
+        // Only a stream has no position to tell.
+        Ok((&self.local.file).stream_position().unwrap_or(moved))
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        match self.local.kind {
+            Kind::Disk => (&self.local.file).seek(SeekFrom::End(0)),
+            _ => Ok(self.local.file.metadata()?.len()),
+        }
+    }
+
+    fn set_size(&self, size: u64) -> io::Result<()> {
+        if self.local.kind == Kind::Special {
+            return Ok(());
+        }
+        let size = file_offset(size, 0)?;
+        let truncate = || unistd::ftruncate(&self.local.file, size);
+        Ok(within_size_limit(|| uninterrupted(truncate))?)
+    }
+
+    fn preallocate(&self, size: u64) -> io::Result<()> {
+        match self.local.kind {
+            Kind::Regular => within_size_limit(|| space::preallocate(&self.local.file, size)),
+            Kind::Disk if size > self.size()? => Err(Errno::ENOSPC.into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn expect_write(&self, range: Range<u64>) {
+        if self.local.file_system.likes_reservations {
+            within_size_limit(|| space::reserve(&self.local.file, range));
+        }
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        match uninterrupted(|| unistd::fsync(&self.local.file)) {
+            // There is no storage behind the file.
+            Err(Errno::EINVAL | Errno::EROFS) if self.local.kind != Kind::Regular => Ok(()),
+            result => Ok(result?),
+        }
+    }
+
+    fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
+        // The kernel gives shared locks to readers only.
+        let kind = if self.local.readable {
+            kind
+        } else {
+            LockKind::Exclusive
+        };
+        range_lock::set(&self.local.file, range, Some(kind))
+    }
+
+    fn unlock(&self, range: Range<u64>) -> io::Result<()> {
+        range_lock::set(&self.local.file, range, None).map(drop)
+    }
+
+    fn close(self: Box<Self>) -> io::Result<()> {
+        match unistd::close(self.local.file) {
+            // Linux has released the descriptor even so.
+            Err(Errno::EINTR) => Ok(()),
+            result => Ok(result?),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Range locks that belong to an open file description.
+//!
+//! Unlike classic POSIX locks, they hold between two opens in one process, and survive the closing
+//! of another descriptor for the same file.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, fcntl};
+
+use super::sys::uninterrupted;
+use crate::LockKind;
+use crate::errno::explained;
+
+/// Locks `range`, or unlocks it if `kind` is `None`. Returns `false` if a holder is in the way.
+pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io::Result<bool> {
+    let clamp = |offset| libc::off_t::try_from(offset).unwrap_or(libc::off_t::MAX);
+    let (start, end) = (clamp(range.start), clamp(range.end));
+    // To the kernel, a length of zero means the whole rest of the file.
+    if start >= end {
+        return Ok(true);
+    }
+    let request = libc::flock {
+        l_type: lock_type(kind),
+        l_whence: 0,
+        l_start: start,
+        l_len: end - start,
+        l_pid: 0,
+    };
+    match uninterrupted(|| fcntl(file, FcntlArg::F_OFD_SETLK(&request))) {
+        Ok(_) => Ok(true),
+        Err(Errno::EAGAIN | Errno::EACCES) if kind.is_some() => Ok(false),
+        // The request is valid, so EINVAL comes from a kernel that does not know the command.
+        Err(errno @ (Errno::ENOLCK | Errno::ENOSYS | Errno::EOPNOTSUPP | Errno::EINVAL)) => {
+            let message = format!("the file system has no range locks ({})", errno.desc());
+            Err(explained(libc::EOPNOTSUPP, message))
+        }
+        Err(errno) => Err(errno.into()),
+    }
+}
+
+#[expect(
+    clippy::cast_possible_truncation,
+    reason = "the constants are below 10"
+)]
+fn lock_type(kind: Option<LockKind>) -> libc::c_short {
+    let constant = match kind {
+        Some(LockKind::Shared) => libc::F_RDLCK,
+        Some(LockKind::Exclusive) => libc::F_WRLCK,
+        None => libc::F_UNLCK,
+    };
+    constant as libc::c_short
+}

@@ -1,0 +1,88 @@
+//! The habits that system calls need: retries, short counts, and signals kept at bay.
+
+use std::{io, ptr};
+
+use nix::errno::Errno;
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+
+use crate::Partial;
+
+/// `start + done` as the kernel takes it.
+pub(crate) fn file_offset(start: u64, done: usize) -> nix::Result<libc::off_t> {
+    let offset = start.saturating_add(done as u64);
+    offset.try_into().map_err(|_| Errno::EFBIG)
+}
+
+/// Repeats `call` for as long as a signal interrupts it.
+pub(crate) fn uninterrupted<T>(mut call: impl FnMut() -> nix::Result<T>) -> nix::Result<T> {
+    loop {
+        match call() {
+            Err(Errno::EINTR) => {}
+            result => return result,
+        }
+    }
+}
+
+/// Calls `step` with the count so far until `length` bytes have moved or it moves none.
+/// Linux moves less than 2 GiB in one call; that is just another short count.
+pub(crate) fn read_loop(
+    length: usize,
+    mut step: impl FnMut(usize) -> nix::Result<usize>,
+) -> Result<u64, Partial> {
+    let mut done = 0;
+    while done < length {
+        match uninterrupted(|| step(done)) {
+            Ok(0) => break,
+            Ok(count) => done += count,
+            Err(errno) => return Err(Partial::from(io::Error::from(errno)).after(done as u64)),
+        }
+    }
+    Ok(done as u64)
+}
+
+/// Like [`read_loop`], but a step that moves nothing is a failure.
+pub(crate) fn write_loop(
+    length: usize,
+    step: impl FnMut(usize) -> nix::Result<usize>,
+) -> Result<u64, Partial> {
+    match read_loop(length, step)? {
+        moved if moved < length as u64 => Err(Partial::from(write_zero()).after(moved)),
+        moved => Ok(moved),
+    }
+}
+
+/// The failure of a write that stored nothing and gave no reason.
+pub(crate) fn write_zero() -> io::Error {
+    io::Error::new(io::ErrorKind::WriteZero, "the device took no bytes")
+}
+
+/// Runs `grow` so that passing the file size limit only fails with `EFBIG`.
+///
+/// The kernel also sends `SIGXFSZ`, which kills by default. It goes to the calling thread, so we
+/// block it there and take it back, and the program's handlers stay as they are.
+pub(crate) fn within_size_limit<T>(grow: impl FnOnce() -> T) -> T {
+    if matches!(getrlimit(Resource::RLIMIT_FSIZE), Ok((RLIM_INFINITY, _))) {
+        return grow();
+    }
+    let signal = SigSet::from(Signal::SIGXFSZ);
+    let Ok(mask) = signal.thread_swap_mask(SigmaskHow::SIG_BLOCK) else {
+        return grow();
+    };
+    let result = grow();
+    discard_pending(&signal);
+    // Restoring a mask that the kernel gave us cannot fail.
+    let _ = mask.thread_set_mask();
+    result
+}
+
+fn discard_pending(signal: &SigSet) {
+    let at_once = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: the set and the timeout are valid, and the signal's details may be left unasked.
+    let take = || unsafe { libc::sigtimedwait(signal.as_ref(), ptr::null_mut(), &at_once) };
+    // The only other failure says that no signal was pending.
+    let _ = uninterrupted(|| Errno::result(take()));
+}

@@ -1,0 +1,109 @@
+//! File names, and the backend that each one selects.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{self, Path};
+
+use crate::backend::{self, Backend, Names};
+use crate::{Device, OpenOptions};
+
+/// With these prefixes ROMIO's users name the file system. We detect it, so they only get removed.
+const ROMIO_PREFIXES: [&str; 5] = ["ufs", "nfs", "xfs", "lustre", "gpfs"];
+
+/// A file's name together with the backend that serves it.
+#[derive(Debug, Clone)]
+pub struct Location {
+    backend: &'static Backend,
+    name: OsString,
+}
+
+impl Location {
+    /// Finds the backend for `name`.
+    ///
+    /// A URL or a prefix such as `uring:` decides, else `backend_hint` does; a hint that names no
+    /// backend means `auto`. Any other colon is part of the name.
+    pub fn parse(name: &OsStr, backend_hint: &str) -> Self {
+        let hinted = backend::by_name(backend_hint.as_bytes()).unwrap_or(&backend::AUTO);
+        let whole = name.as_bytes();
+        let (backend, name) = backend::by_url(whole)
+            .map(|backend| (backend, whole))
+            .or_else(|| strip_prefix(whole, hinted))
+            .unwrap_or((hinted, whole));
+        let name = OsStr::from_bytes(name).to_owned();
+        Self { backend, name }
+    }
+
+    /// A file on this machine, whatever its path looks like.
+    pub fn local(path: &Path) -> Self {
+        Self {
+            backend: &backend::AUTO,
+            name: path.into(),
+        }
+    }
+
+    /// A place that takes every write and keeps nothing.
+    pub fn null() -> Self {
+        Self {
+            backend: backend::NULL,
+            name: OsString::new(),
+        }
+    }
+
+    /// Opens the file.
+    pub fn open(&self, options: &OpenOptions) -> io::Result<Box<dyn Device>> {
+        (self.backend.open)(&self.name, options)
+    }
+
+    /// Removes the file.
+    pub fn delete(&self) -> io::Result<()> {
+        (self.backend.delete)(&self.name)
+    }
+
+    /// The file's path, unless it is remote or kept nowhere.
+    pub fn local_path(&self) -> Option<&Path> {
+        (self.backend.names == Names::Paths).then(|| Path::new(&self.name))
+    }
+
+    /// The same file, under a name that survives a change of the working directory.
+    #[must_use]
+    pub fn anchored(mut self) -> Self {
+        if let Some(Ok(absolute)) = self.local_path().map(path::absolute) {
+            self.name = absolute.into();
+        }
+        self
+    }
+
+    /// The file beside this one whose name ends with `suffix` in addition.
+    #[must_use]
+    pub fn with_suffix(&self, suffix: &str) -> Self {
+        let whole = self.name.as_bytes();
+        let query = match self.backend.names {
+            Names::Urls(_) => whole.iter().position(|&byte| byte == b'?'),
+            Names::Paths | Names::Ignored => None,
+        };
+        let (path, query) = whole.split_at(query.unwrap_or(whole.len()));
+        Self {
+            backend: self.backend,
+            name: OsStr::from_bytes(&[path, suffix.as_bytes(), query].concat()).to_owned(),
+        }
+    }
+}
+
+/// The backend that the prefix of `name` selects, and the rest of the name.
+fn strip_prefix<'a>(
+    name: &'a [u8],
+    hinted: &'static Backend,
+) -> Option<(&'static Backend, &'a [u8])> {
+    let colon = name.iter().position(|&byte| byte == b':')?;
+    let (prefix, rest) = (&name[..colon], &name[colon + 1..]);
+    let is = |word: &&str| prefix.eq_ignore_ascii_case(word.as_bytes());
+    let backend = if ROMIO_PREFIXES.iter().any(is) {
+        hinted
+    } else if is(&backend::AUTO.name) {
+        &backend::AUTO
+    } else {
+        backend::by_name(prefix)?
+    };
+    Some((backend, rest))
+}

@@ -1,0 +1,44 @@
+//! How to open a file.
+
+/// What [`Location::open`](crate::Location::open) is asked for. The default asks for nothing:
+/// set `read`, `write` or both.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct OpenOptions {
+    /// The caller will read.
+    pub read: bool,
+    /// The caller will write. Unless `plain` is set, the file is opened for reading too where its
+    /// permissions allow, since sieving and shared locks need that.
+    pub write: bool,
+    /// Create the file if it is missing.
+    pub create: bool,
+    /// With `create`: fail if the name exists, even as a dangling symbolic link.
+    pub exclusive: bool,
+    /// Discard the file's content.
+    pub truncate: bool,
+    /// The caller will write through [`Device::append`](crate::Device::append) only.
+    pub append: bool,
+    /// Behave as `open(2)` does: take no more access than was asked, and serve a pipe or a
+    /// terminal, ignoring offsets. Opening a FIFO then waits for its other end.
+    pub plain: bool,
+    /// With `plain`: never wait for a FIFO, a terminal or a lease, as with `O_NONBLOCK`.
+    pub nonblocking: bool,
+    /// A new file's permission bits, before the umask. The default is `0o666`.
+    pub permissions: Option<u32>,
+    /// Let aligned transfers bypass the page cache, where the file system can.
+    pub direct: bool,
+    /// Bytes in a stripe of a new file, where the file system lets it be chosen.
+    pub striping_unit: Option<u64>,
+    /// Servers that a new file goes round, where the file system lets it be chosen.
+    pub striping_factor: Option<u32>,
+    /// Whether access will be sequential or random, if known. It tunes read-ahead.
+    pub sequential: Option<bool>,
+    /// Most requests that a queueing backend keeps in flight, in place of its default.
+    pub queue_depth: Option<u32>,
+}
+
+impl OpenOptions {
+    /// A new file's permission bits, before the umask.
+    pub(crate) fn mode(&self) -> u32 {
+        self.permissions.unwrap_or(0o666) & 0o7777
+    }
+}
