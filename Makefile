@@ -1,0 +1,80 @@
+# make demo       write a 3-D field with the stock MPI-IO and with weftio, and compare
+# make test       run every test, on each MPI that is installed
+# make test-mpi5  run the MPI tests on Open MPI 5 and MPICH 5, from PyPI
+# make bench      compare speeds (BENCH_ARGS=--help lists the options)
+# make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it
+# make stage      install for each MPI under build/prefix, where tests and benchmarks look
+# make lint       check formatting, lints and types
+
+PREFIX ?= /usr/local
+STAGE ?= build/prefix
+VENV := build/venv
+MPI5 := build/mpi5
+
+# MPICC is the compiler wrapper to build for. MPICCS lists those to stage and test, at most one
+# of each ABI. Unset, they are found on PATH.
+# Expanded inside a recipe, so after a missing MPI has been installed.
+mpicc = "$$(scripts/mpi default)"
+cargo_for_mpi = MPICC=$(mpicc) CARGO_TARGET_DIR="$$(scripts/mpi target-dir $(mpicc))" cargo
+tracked = git ls-files --cached --others --exclude-standard
+
+.PHONY: all demo test test-rust test-mpi test-mpi5 bench install uninstall stage lint clean
+.NOTPARALLEL:
+
+all: provide-build
+	scripts/build $(mpicc)
+
+install: provide-build
+	scripts/install $(mpicc) "$(DESTDIR)$(PREFIX)"
+
+uninstall:
+	scripts/uninstall "$(DESTDIR)$(PREFIX)"
+
+stage: provide-build
+	scripts/stage "$(STAGE)"
+
+demo: provide-demo
+	scripts/install $(mpicc) "$(STAGE)"
+	examples/demo/run.sh "$(STAGE)" $(mpicc)
+
+bench: provide-bench stage
+	python3 benches/run.py --prefix "$(STAGE)" $(BENCH_ARGS)
+
+test: test-rust test-mpi
+
+test-rust: provide-test
+	$(cargo_for_mpi) test --workspace
+
+test-mpi: provide-test $(VENV)/ready stage
+	$(VENV)/bin/pytest --prefix="$(STAGE)" $(PYTEST_ARGS)
+
+test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
+	$(MAKE) test-mpi STAGE=$(MPI5)/prefix \
+		MPICCS="$(CURDIR)/$(MPI5)/openmpi/bin/mpicc $(CURDIR)/$(MPI5)/mpich/bin/mpicc"
+
+lint: provide-lint $(VENV)/ready
+	cargo fmt --all --check
+	$(cargo_for_mpi) clippy --workspace --all-targets -- -D warnings
+	$(tracked) -z | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(tracked) -z '*.py' ':!:*test_*.py' ':!:*conftest.py' ':!:*/programs/*' \
+		| xargs -0 $(VENV)/bin/mypy
+
+clean:
+	rm -rf build dist target
+
+provide-%:
+	@scripts/provide $*
+
+$(VENV)/ready: scripts/packages/python.txt
+	@echo "Installing the Python tools in $(VENV)"
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
+
+$(MPI5)/%/ready:
+	@echo "Installing $* 5 in $(@D)"
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet '$*==5.*'
+	touch $@

@@ -1,0 +1,57 @@
+"""The pytest plugin: its option, and the fixtures `prefix`, `host`, `launcher` and `mpi`."""
+
+from pathlib import Path
+
+import pytest
+
+from .host import ROOT, Host, find_hosts
+from .launch import Launcher, LocalLauncher
+from .runner import Runner
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--prefix", default=ROOT / "build/prefix", help="where weftio is installed")
+
+
+def pytest_report_header(config: pytest.Config) -> list[str]:
+    return [f"{host.abi}: {host.mpicc}, {host.library}" for host in find_hosts(_prefix(config))]
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """Repeats each test that needs a `host` for every MPI that its `hosts` mark allows."""
+    if "host" not in metafunc.fixturenames:
+        return
+    hosts = find_hosts(_prefix(metafunc.config))
+    if not hosts:
+        raise pytest.UsageError("no MPI found: run `make test`, or set MPICC")
+    mark = metafunc.definition.get_closest_marker("hosts")
+    chosen = [host for host in hosts if mark is None or host.abi in mark.args]
+    metafunc.parametrize("host", chosen, ids=[host.abi for host in chosen])
+
+
+@pytest.fixture(scope="session")
+def prefix(pytestconfig: pytest.Config) -> Path:
+    """Where weftio is installed."""
+    return _prefix(pytestconfig)
+
+
+@pytest.fixture(scope="session")
+def hosts(prefix: Path) -> tuple[Host, ...]:
+    """Every MPI of this machine, for tests that need two at once."""
+    return find_hosts(prefix)
+
+
+@pytest.fixture
+def launcher(tmp_path: Path) -> Launcher:
+    """This machine, in a fresh directory."""
+    return LocalLauncher(tmp_path)
+
+
+@pytest.fixture
+def mpi(host: Host, launcher: Launcher) -> Runner:
+    """Compiles and runs programs; a test that takes it runs once for each MPI."""
+    return Runner(host, launcher)
+
+
+def _prefix(config: pytest.Config) -> Path:
+    return Path(config.getoption("--prefix")).resolve()

@@ -1,0 +1,116 @@
+"""An MPI installation, and compiling for it."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+
+from .process import Argument, execute
+
+ROOT = Path(__file__).resolve().parents[2]
+SUPPORT = ROOT / "tests/support"
+CACHE = ROOT / "build/programs"
+
+C_FLAGS = ("-std=gnu11", "-O1", "-g", "-Wall", "-Wextra", "-Werror", "-pthread")
+FORTRAN_FLAGS = ("-O1", "-g", "-Wall", "-Werror", "-fimplicit-none")
+
+
+@dataclass(frozen=True)
+class Host:
+    """An MPI installation, and the prefix where weftio is installed for it."""
+
+    abi: str
+    mpicc: Path
+    prefix: Path
+
+    @property
+    def library(self) -> Path:
+        return self.prefix / f"lib/libweftio_{self.abi}.so"
+
+    @property
+    def mpiexec(self) -> Path:
+        return self._tool("mpiexec")
+
+    @property
+    def mpifort(self) -> Path:
+        return self._tool("mpifort")
+
+    @property
+    def from_system(self) -> bool:
+        """Whether this is the distribution's MPI, which its HDF5 and netCDF are built against."""
+        return self.mpicc.parent in (Path("/usr/bin"), Path("/bin"))
+
+    @cached_property
+    def has_fortran(self) -> bool:
+        return self.mpifort.exists() and not execute([self.mpifort, "-v"], check=False).returncode
+
+    @cached_property
+    def identity(self) -> str:
+        """A name for this installation that is fit for a directory."""
+        return Path(execute([ROOT / "scripts/mpi", "target-dir", self.mpicc]).stdout.strip()).name
+
+    @cached_property
+    def stock_engines(self) -> tuple[str, ...]:
+        """The host's own MPI-IO implementations, its default first."""
+        if self.abi == "mpich":
+            return ("mpich",)
+        listing = execute([self.mpicc.with_name("ompi_info"), "--parsable"]).stdout
+        return tuple(sorted(set(re.findall(r"^mca:io:(\w+):", listing, re.MULTILINE))))
+
+    def compile(self, *sources: Path, flags: Sequence[Argument] = ()) -> Path:
+        """Builds a C or Fortran program, with warnings as errors. `flags` follow the sources."""
+        if sources[0].suffix.lower() == ".f90":
+            return _build([self.mpifort, *FORTRAN_FLAGS], sources, flags, self.identity)
+        includes = (f"-I{SUPPORT}", f"-I{self.prefix}/include")
+        return _build([self.mpicc, *C_FLAGS, *includes], sources, flags, self.identity)
+
+    def compile_shim(self, source: Path) -> Path:
+        """Builds a library to preload, which does not link to MPI."""
+        return _build(["cc", *C_FLAGS, "-shared", "-fPIC"], [source], ["-ldl"], "shims")
+
+    def _tool(self, name: str) -> Path:
+        # Debian's plain names are links to whichever MPI is the default, each by itself.
+        suffixed = self.mpicc.with_name(f"{name}.{self.abi}")
+        return suffixed if suffixed.exists() else self.mpicc.with_name(name)
+
+
+@cache
+def find_hosts(prefix: Path) -> tuple[Host, ...]:
+    """The MPIs that `make stage` installs for."""
+    script = ROOT / "scripts/mpi"
+    wrappers = execute([script, "list"]).stdout.splitlines()
+    return tuple(
+        Host(execute([script, "abi", wrapper]).stdout.strip(), Path(wrapper), prefix)
+        for wrapper in wrappers
+    )
+
+
+def _build(
+    compiler: Sequence[Argument], sources: Sequence[Path], flags: Sequence[Argument], group: str
+) -> Path:
+    command = [*compiler, *sources, *flags]
+    output = CACHE / group / _fingerprint(command, sources) / sources[0].stem
+    if not output.exists():
+        output.parent.mkdir(parents=True, exist_ok=True)
+        # Built aside, so that an interrupted build is not taken for a finished one.
+        with tempfile.TemporaryDirectory(dir=output.parent) as scratch:
+            execute([*command, "-o", output.name], cwd=Path(scratch), timeout=300)
+            shutil.move(Path(scratch, output.name), output)
+    return output
+
+
+def _fingerprint(command: Sequence[Argument], sources: Sequence[Path]) -> str:
+    """A digest of the command, its sources, and the project's files that they could include."""
+    directories = {SUPPORT, ROOT / "include", *(source.parent for source in sources)}
+    included = (
+        path for folder in directories for end in ("h", "inc") for path in folder.glob(f"*.{end}")
+    )
+    digest = hashlib.sha256(b"\0".join(os.fsencode(str(word)) for word in command))
+    for path in (*sources, *sorted(included)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
