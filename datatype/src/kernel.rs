@@ -1,0 +1,117 @@
+//! Copies between scattered pieces and packed bytes, with loops specialised for short pieces.
+
+use std::ops::Range;
+use std::ptr;
+
+use crate::walk::{Batch, Shape};
+use crate::{Layout, to_usize};
+
+/// Copies `positions` of `layout` from `base` plus their offsets to `packed`, or back if `SCATTER`.
+///
+/// # Safety
+/// `positions` lies below the layout's size. Each piece, and as many bytes at `packed`, are valid
+/// for the copy, and no piece overlaps the packed bytes.
+pub(crate) unsafe fn copy<const SCATTER: bool>(
+    layout: &Layout,
+    positions: Range<u64>,
+    base: *mut u8,
+    packed: *mut u8,
+) {
+    let mut cursor = Cursor::<SCATTER> { base, packed };
+    // SAFETY: the batches are the pieces that the caller vouches for, in order.
+    layout.walk(positions, &mut |batch| unsafe { cursor.copy_batch(&batch) });
+}
+
+struct Cursor<const SCATTER: bool> {
+    base: *mut u8,
+    packed: *mut u8,
+}
+
+impl<const SCATTER: bool> Cursor<SCATTER> {
+    /// Picks the loop once for the whole batch, so that its body is a few fixed-size moves.
+    ///
+    /// # Safety
+    /// As for [`copy`].
+    unsafe fn copy_batch(&mut self, batch: &Batch<'_>) {
+        // SAFETY: each arm's copy suits its lengths; the caller vouches for the memory.
+        unsafe {
+            match batch.shape {
+                Shape::Run(1) => self.each(batch, exactly::<1>),
+                Shape::Run(2) => self.each(batch, exactly::<2>),
+                Shape::Run(4) => self.each(batch, exactly::<4>),
+                Shape::Run(8) => self.each(batch, exactly::<8>),
+                Shape::Run(16) => self.each(batch, exactly::<16>),
+                Shape::Run(5..8) => self.each(batch, both_ends::<4>),
+                Shape::Run(9..16) => self.each(batch, both_ends::<8>),
+                Shape::Run(17..=32) => self.each(batch, both_ends::<16>),
+                Shape::Run(33..=64) => self.each(batch, both_ends::<32>),
+                Shape::Run(65..=128) => self.each(batch, both_ends::<64>),
+                _ => self.each(batch, any_length),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`copy`], and `copy_piece` suits the length of every piece.
+    #[inline(always)]
+    unsafe fn each(&mut self, batch: &Batch<'_>, copy_piece: unsafe fn(*const u8, *mut u8, usize)) {
+        let (base, mut packed) = (self.base, self.packed);
+        batch.for_each_piece(
+            #[inline(always)]
+            |offset, len| {
+                // Wrapping, because `base` is `MPI_BOTTOM` when offsets are addresses.
+                let piece = base.wrapping_add(to_usize(offset.cast_unsigned()));
+                let (from, to) = if SCATTER {
+                    (packed, piece)
+                } else {
+                    (piece, packed)
+                };
+                // SAFETY: the caller vouches for the piece and for the next packed bytes.
+                unsafe { copy_piece(from, to, to_usize(len)) };
+                packed = packed.wrapping_add(to_usize(len));
+            },
+        );
+        self.packed = packed;
+    }
+}
+
+/// # Safety
+/// `N` bytes can be copied from `from` to `to`, which do not overlap.
+#[inline(always)]
+unsafe fn exactly<const N: usize>(from: *const u8, to: *mut u8, _len: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { ptr::copy_nonoverlapping(from, to, N) }
+}
+
+/// Copies any length from `N` to `2 N` as two moves that may overlap.
+///
+/// # Safety
+/// `len` is in that range, and that many bytes can be copied from `from` to `to`.
+#[inline(always)]
+unsafe fn both_ends<const N: usize>(from: *const u8, to: *mut u8, len: usize) {
+    // SAFETY: both moves stay within `len` bytes.
+    unsafe {
+        ptr::copy_nonoverlapping(from, to, N);
+        ptr::copy_nonoverlapping(from.add(len - N), to.add(len - N), N);
+    }
+}
+
+/// # Safety
+/// `len` bytes can be copied from `from` to `to`, which do not overlap.
+#[inline(always)]
+unsafe fn any_length(from: *const u8, to: *mut u8, len: usize) {
+    // SAFETY: every move stays within `len` bytes.
+    unsafe {
+        match len {
+            // Lengths in a mesh are random. Moves that repeat cost less than a mispredicted branch.
+            8..=64 => {
+                for word in 0..8 {
+                    let at = (word * 8).min(len - 8);
+                    ptr::copy_nonoverlapping(from.add(at), to.add(at), 8);
+                }
+            }
+            4..8 => both_ends::<4>(from, to, len),
+            _ => ptr::copy_nonoverlapping(from, to, len),
+        }
+    }
+}

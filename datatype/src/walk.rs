@@ -1,0 +1,188 @@
+//! Visits a range of positions in batches, so that inner loops see many pieces at once.
+
+use std::ops::Range;
+
+use crate::Layout;
+use crate::layout::{Kind, Piece, Tree};
+use crate::seek::{part_at, piece_at, start_of};
+
+/// `count` copies of `shape`, the first at `offset` and each `stride` after the one before.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Batch<'a> {
+    pub offset: i64,
+    pub count: u64,
+    pub stride: i64,
+    pub shape: Shape<'a>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Shape<'a> {
+    Run(u64),
+    /// Listed pieces, the first of which begins at position `start` of its list.
+    Pieces {
+        pieces: &'a [Piece],
+        start: u64,
+    },
+}
+
+impl Batch<'_> {
+    fn run(offset: i64, len: u64) -> Self {
+        Self {
+            offset,
+            count: 1,
+            stride: 0,
+            shape: Shape::Run(len),
+        }
+    }
+
+    #[inline(always)]
+    pub fn for_each_piece(&self, mut visit: impl FnMut(i64, u64)) {
+        let mut base = self.offset;
+        match self.shape {
+            Shape::Run(len) => {
+                for _ in 0..self.count {
+                    visit(base, len);
+                    base = base.wrapping_add(self.stride);
+                }
+            }
+            Shape::Pieces { pieces, start } => {
+                for _ in 0..self.count {
+                    let mut position = start;
+                    for piece in pieces {
+                        visit(base + piece.offset, piece.end - position);
+                        position = piece.end;
+                    }
+                    base = base.wrapping_add(self.stride);
+                }
+            }
+        }
+    }
+}
+
+impl Layout {
+    /// Visits `positions`, which lie below the size, in order.
+    #[inline]
+    pub(crate) fn walk(&self, positions: Range<u64>, visit: &mut impl FnMut(Batch<'_>)) {
+        if !positions.is_empty() {
+            walk(&self.tree, self.origin, positions, visit);
+        }
+    }
+
+    /// Calls `visit(offset, len)` for each piece of `positions`, in order.
+    ///
+    /// # Panics
+    /// If `positions` reaches past the size.
+    #[inline]
+    pub fn for_each_piece(&self, positions: Range<u64>, mut visit: impl FnMut(i64, u64)) {
+        assert!(positions.end <= self.size());
+        self.walk(positions, &mut |batch| batch.for_each_piece(&mut visit));
+    }
+}
+
+/// Splits `positions` into a partial first unit, whole units and a partial last unit.
+/// The partial ones come as (unit, positions within it).
+pub(crate) fn split_units(positions: &Range<u64>, unit: u64) -> Units {
+    let (first, last) = (positions.start / unit, positions.end / unit);
+    let (from, to) = (positions.start % unit, positions.end % unit);
+    if first == last {
+        return Units {
+            head: Some((first, from..to)),
+            whole: 0..0,
+            tail: None,
+        };
+    }
+    Units {
+        head: (from > 0).then_some((first, from..unit)),
+        whole: first + u64::from(from > 0)..last,
+        tail: (to > 0).then_some((last, 0..to)),
+    }
+}
+
+pub(crate) struct Units {
+    pub head: Option<(u64, Range<u64>)>,
+    pub whole: Range<u64>,
+    pub tail: Option<(u64, Range<u64>)>,
+}
+
+fn walk(tree: &Tree, base: i64, positions: Range<u64>, visit: &mut impl FnMut(Batch<'_>)) {
+    let Range { start, end } = positions;
+    let kind = match tree {
+        Tree::Run(_) => return visit(Batch::run(base + start.cast_signed(), end - start)),
+        Tree::Branch(branch) => &branch.kind,
+    };
+    match kind {
+        Kind::Repeat { stride, child, .. } => {
+            let offset = |copy: u64| base.wrapping_add(copy.cast_signed().wrapping_mul(*stride));
+            let Units { head, whole, tail } = split_units(&positions, child.size());
+            if let Some((copy, part)) = head {
+                walk(child, offset(copy), part, visit);
+            }
+            if let Some(shape) = leaf_shape(child) {
+                let count = whole.end - whole.start;
+                visit(Batch {
+                    offset: offset(whole.start),
+                    count,
+                    stride: *stride,
+                    shape,
+                });
+            } else {
+                whole.for_each(|copy| walk(child, offset(copy), 0..child.size(), visit));
+            }
+            if let Some((copy, part)) = tail {
+                walk(child, offset(copy), part, visit);
+            }
+        }
+        Kind::Sequence(parts) => {
+            for part in parts[part_at(parts, start)..]
+                .iter()
+                .take_while(|part| part.start < end)
+            {
+                let within =
+                    start.saturating_sub(part.start)..part.tree.size().min(end - part.start);
+                walk(&part.tree, base + part.offset, within, visit);
+            }
+        }
+        Kind::Pieces(pieces) => walk_pieces(pieces, base, positions, visit),
+    }
+}
+
+fn leaf_shape(tree: &Tree) -> Option<Shape<'_>> {
+    match tree {
+        Tree::Run(len) => Some(Shape::Run(*len)),
+        Tree::Branch(branch) => match &branch.kind {
+            Kind::Pieces(pieces) => Some(Shape::Pieces { pieces, start: 0 }),
+            _ => None,
+        },
+    }
+}
+
+fn walk_pieces(
+    pieces: &[Piece],
+    base: i64,
+    positions: Range<u64>,
+    visit: &mut impl FnMut(Batch<'_>),
+) {
+    let Range { start, end } = positions;
+    let (first, last) = (piece_at(pieces, start), piece_at(pieces, end - 1));
+    let skipped = (start - start_of(pieces, first)).cast_signed();
+    visit(Batch::run(
+        base + pieces[first].offset + skipped,
+        pieces[first].end.min(end) - start,
+    ));
+    if first < last {
+        let shape = Shape::Pieces {
+            pieces: &pieces[first + 1..last],
+            start: pieces[first].end,
+        };
+        visit(Batch {
+            offset: base,
+            count: 1,
+            stride: 0,
+            shape,
+        });
+        visit(Batch::run(
+            base + pieces[last].offset,
+            end - start_of(pieces, last),
+        ));
+    }
+}
