@@ -249,8 +249,8 @@ impl<'a> Source<'a> {
 
     /// Pairs the bytes from number `from` on with the offsets of `file`, without copying.
     pub fn pair(&self, from: u64, file: Selection<'_>, mut visit: impl FnMut(u64, &'a [u8])) {
-        // SAFETY: each stretch is part of one piece.
         self.0.pair(from, file, |offset, at, len| {
+            // SAFETY: each stretch is part of one piece.
             visit(offset, unsafe { slice::from_raw_parts(at, len) })
         });
     }
