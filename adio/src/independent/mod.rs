@@ -1,0 +1,122 @@
+//! One rank's access to scattered bytes of a file.
+//!
+//! The access is cut into steps that fit the buffer. A step either moves exactly its pieces, as a
+//! list of transfers, or *sieves*: it moves its whole span, gaps included, to save calls.
+
+mod read;
+mod write;
+
+use std::time::Duration;
+
+use weftio_datatype::{Layout, Order, Selection};
+
+use crate::Traits;
+
+/// Pieces of memory shorter than this are cheaper to copy together than to list for the kernel.
+const SHORTEST_LISTED_PIECE: u64 = 1024;
+/// The most transfers handed to the device at once, which bounds the memory of a list.
+const LONGEST_LIST: u64 = 1024;
+
+/// Whether a transfer may cover bytes that were not asked for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sieve {
+    /// Where that is expected to be faster.
+    Automatic,
+    /// Wherever it is safe.
+    Always,
+    /// Never. Writes then take no locks either, as these only guard against a neighbour's sieve.
+    Never,
+}
+
+/// How to carry out an access.
+#[derive(Debug, Clone, Copy)]
+pub struct Policy {
+    /// The most bytes buffered, and the largest transfer of a noncontiguous access.
+    pub buffer: u64,
+    /// The largest transfer of an access that is contiguous in the file and in memory.
+    pub largest_transfer: u64,
+    /// Whether to sieve.
+    pub sieve: Sieve,
+    /// A lock on the whole access is already held, so that none is to be taken.
+    pub covered: bool,
+    /// How long to wait for a lock.
+    pub lock_timeout: Duration,
+}
+
+impl Policy {
+    fn sieves_read(&self, traits: &Traits, shape: Shape) -> bool {
+        self.sieves(
+            shape,
+            if traits.networked { 32 << 10 } else { 3 << 10 },
+            shape.span,
+        )
+    }
+
+    fn sieves_write(&self, traits: &Traits, shape: Shape) -> bool {
+        let call = if traits.networked { 64 << 10 } else { 8 << 10 };
+        traits.rewritable && self.sieves(shape, call, shape.span.saturating_mul(2))
+    }
+
+    /// `call` is what one call costs, counted as bytes moved; `moved` is what sieving moves.
+    fn sieves(&self, shape: Shape, call: u64, moved: u64) -> bool {
+        shape.span > shape.bytes
+            && match self.sieve {
+                Sieve::Automatic => moved < shape.pieces.saturating_sub(1).saturating_mul(call),
+                Sieve::Always => true,
+                Sieve::Never => false,
+            }
+    }
+}
+
+/// What the choice to sieve depends on.
+#[derive(Debug, Clone, Copy)]
+struct Shape {
+    bytes: u64,
+    pieces: u64,
+    span: u64,
+}
+
+impl Shape {
+    fn of(file: &Selection<'_>) -> Self {
+        let span = file.span();
+        Self {
+            bytes: file.len(),
+            pieces: file.pieces(),
+            span: span.end - span.start,
+        }
+    }
+}
+
+/// The start of `rest` that lies in one buffer-sized window of the file.
+///
+/// Windows are aligned, so that ranks that sieve the same region contend for one window only.
+fn first_window<'a>(rest: &Selection<'a>, buffer: u64) -> Selection<'a> {
+    let end = (rest.span().start / buffer + 1).saturating_mul(buffer);
+    let mut len = rest.bytes_below(end);
+    // A piece as large as the buffer gains nothing from sharing a transfer with a gap.
+    let (last_piece_start, last_piece_len) = rest.piece_around(len - 1);
+    if last_piece_start > 0 && last_piece_len >= buffer {
+        len = last_piece_start;
+    }
+    rest.slice(0..len)
+}
+
+/// The start of `rest` to move as one list: the window's bytes, and those of later windows while
+/// there is room, since sparse windows hold little each.
+fn first_list<'a>(rest: &Selection<'a>, window: Selection<'a>, buffer: u64) -> Selection<'a> {
+    let mut len = rest
+        .len()
+        .min(buffer)
+        .min(window.len().saturating_mul(LONGEST_LIST));
+    while rest.slice(0..len).pieces() > LONGEST_LIST {
+        len /= 2;
+    }
+    rest.slice(0..len)
+}
+
+/// Whether the device can work on memory with this layout in place.
+fn is_listable(memory: &Layout) -> bool {
+    memory.pieces() == 1
+        || (memory.order() == Order::Ascending
+            && memory.size() / memory.pieces() >= SHORTEST_LISTED_PIECE)
+}

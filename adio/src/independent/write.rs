@@ -1,0 +1,173 @@
+//! Independent writes.
+//!
+//! A sieve rewrites the gaps between its pieces, which would undo a neighbour's write to them.
+//! So it holds an exclusive lock, and every other write holds a shared one.
+
+use std::ops::Range;
+
+use weftio_datatype::{Selection, Source, Window, to_usize};
+
+use super::{LONGEST_LIST, Policy, Shape, Sieve, first_list, first_window, is_listable};
+use crate::{LockKind, Partial, Store, WriteTransfer};
+
+impl Store {
+    /// Stores the bytes of `source` at the offsets of `file`.
+    pub fn write(
+        &self,
+        source: &Source<'_>,
+        file: Selection<'_>,
+        policy: &Policy,
+    ) -> Result<(), Partial> {
+        let span = file.span();
+        if span.end - span.start == file.len() {
+            self.device().expect_write(span.clone());
+            if let Some(data) = source.contiguous(0, file.len()) {
+                return self.guarded(span.clone(), LockKind::Shared, policy, |_| {
+                    self.write_contiguous(span.start, data, policy)
+                });
+            }
+        }
+        let mut done = 0;
+        while done < file.len() {
+            let step = self.write_step(&source.skip(done), file.slice(done..file.len()), policy);
+            done += step.map_err(|partial| partial.after(done))?;
+        }
+        Ok(())
+    }
+
+    /// Stores the `runs` of `image`, which stands for the file from `offset` on.
+    /// They ascend, and the bytes between them keep their content.
+    pub fn write_runs(
+        &self,
+        offset: u64,
+        image: &[u8],
+        runs: impl Iterator<Item = Range<usize>> + Clone,
+        policy: &Policy,
+    ) -> Result<(), Partial> {
+        let Some(first) = runs.clone().next() else {
+            return Ok(());
+        };
+        let (end, bytes, pieces) = runs.clone().fold((0, 0, 0), |(_, bytes, pieces), run| {
+            (run.end, bytes + run.len() as u64, pieces + 1)
+        });
+        let span = offset + first.start as u64..offset + end as u64;
+        let sieve = policy.sieves_write(
+            self.traits(),
+            Shape {
+                bytes,
+                pieces,
+                span: span.end - span.start,
+            },
+        );
+        let kind = if sieve {
+            LockKind::Exclusive
+        } else {
+            LockKind::Shared
+        };
+        self.guarded(span.clone(), kind, policy, |locked| {
+            if sieve && locked {
+                return self.rewrite(span, |old| {
+                    runs.for_each(|run| {
+                        old[run.start - first.start..run.end - first.start]
+                            .copy_from_slice(&image[run])
+                    });
+                });
+            }
+            let mut transfers = runs.map(|run| WriteTransfer {
+                offset: offset + run.start as u64,
+                data: &image[run],
+            });
+            (0..pieces.div_ceil(LONGEST_LIST)).try_for_each(|_| {
+                let list: Vec<_> = transfers.by_ref().take(to_usize(LONGEST_LIST)).collect();
+                Ok(self.write_list(&list).map_err(|partial| partial.cause)?)
+            })
+        })
+    }
+
+    fn write_contiguous(&self, offset: u64, data: &[u8], policy: &Policy) -> Result<(), Partial> {
+        let mut done = 0;
+        for chunk in data.chunks(to_usize(policy.largest_transfer)) {
+            self.write_at(offset + done, chunk)
+                .map_err(|partial| partial.after(done))?;
+            done += chunk.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Writes the start of `rest`, and returns how much that was.
+    fn write_step(
+        &self,
+        source: &Source<'_>,
+        rest: Selection<'_>,
+        policy: &Policy,
+    ) -> Result<u64, Partial> {
+        let window = first_window(&rest, policy.buffer);
+        if policy.sieves_write(self.traits(), Shape::of(&window)) {
+            let span = window.span();
+            let sieved = self.guarded(span.clone(), LockKind::Exclusive, policy, |locked| {
+                let scatter =
+                    |old: &mut [u8]| source.scatter(0, window, &mut Window::new(span.start, old));
+                locked
+                    .then(|| self.rewrite(span.clone(), scatter))
+                    .transpose()
+            })?;
+            if sieved.is_some() {
+                return Ok(window.len());
+            }
+        }
+        let list = first_list(&rest, window, policy.buffer);
+        self.guarded(list.span(), LockKind::Shared, policy, |_| {
+            self.write_exact(source, list)
+        })?;
+        Ok(list.len())
+    }
+
+    /// Reads `span`, lets `modify` change it, and writes it back.
+    fn rewrite(&self, span: Range<u64>, modify: impl FnOnce(&mut [u8])) -> Result<(), Partial> {
+        self.with_buffer(span.end - span.start, |image| {
+            let got = self
+                .read_at(span.start, image)
+                .map_err(|partial| partial.cause)?;
+            image[to_usize(got)..].fill(0);
+            modify(image);
+            Ok(self
+                .write_at(span.start, image)
+                .map_err(|partial| partial.cause)?)
+        })
+    }
+
+    fn write_exact(&self, source: &Source<'_>, file: Selection<'_>) -> Result<(), Partial> {
+        if is_listable(source.layout()) {
+            return self.write_in_place(source, file);
+        }
+        self.with_buffer(file.len(), |packed| {
+            source.pack(0, packed);
+            self.write_in_place(&Source::from(&*packed), file)
+        })
+    }
+
+    fn write_in_place(&self, source: &Source<'_>, file: Selection<'_>) -> Result<(), Partial> {
+        let mut transfers = Vec::new();
+        source.pair(0, file, |offset, data| {
+            transfers.push(WriteTransfer { offset, data })
+        });
+        self.write_list(&transfers)
+    }
+
+    /// Runs `write` under the lock that `policy` calls for, telling it whether one is held.
+    fn guarded<T>(
+        &self,
+        span: Range<u64>,
+        kind: LockKind,
+        policy: &Policy,
+        write: impl FnOnce(bool) -> Result<T, Partial>,
+    ) -> Result<T, Partial> {
+        if policy.covered || policy.sieve == Sieve::Never {
+            return write(policy.covered);
+        }
+        let lock = self.guard(span, kind, policy.lock_timeout)?;
+        let result = write(lock.is_some())?;
+        lock.map_or(Ok(()), |lock| lock.release())?;
+        Ok(result)
+    }
+}

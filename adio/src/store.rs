@@ -1,0 +1,105 @@
+//! An open device together with what all accesses to it share.
+
+use std::io;
+use std::mem;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use weftio_datatype::to_usize;
+
+use crate::lock::LockTable;
+use crate::{Device, Meter, Partial, Phase, ReadTransfer, Traits, WriteTransfer};
+
+/// A [`Device`] with range locks that wait, and independent noncontiguous access.
+pub struct Store {
+    device: Box<dyn Device>,
+    pub(crate) locks: LockTable,
+    pub(crate) meter: Arc<Meter>,
+    /// Kept between calls, since fresh pages cost more than the copy that they serve.
+    spare_buffer: Mutex<Vec<u8>>,
+}
+
+impl Store {
+    /// Wraps `device`, charging its time to `meter`.
+    pub fn new(device: Box<dyn Device>, meter: Arc<Meter>) -> Self {
+        Self {
+            device,
+            locks: LockTable::default(),
+            meter,
+            spare_buffer: Mutex::default(),
+        }
+    }
+
+    /// The device itself.
+    pub fn device(&self) -> &dyn Device {
+        &*self.device
+    }
+
+    /// Facts about the file and its file system.
+    pub fn traits(&self) -> &Traits {
+        self.device.traits()
+    }
+
+    /// Closes the device.
+    pub fn close(self) -> io::Result<()> {
+        self.device.close()
+    }
+
+    /// Stores `data` at `offset`, taking no lock.
+    pub fn write_at(&self, offset: u64, data: &[u8]) -> Result<(), Partial> {
+        self.write_list(&[WriteTransfer { offset, data }])
+    }
+
+    /// Fills `data` from `offset` as far as the file goes, taking no lock.
+    pub fn read_at(&self, offset: u64, data: &mut [u8]) -> Result<u64, Partial> {
+        self.read_list(&mut [ReadTransfer { offset, data }])
+    }
+
+    pub(crate) fn write_list(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        self.meter
+            .time(Phase::Device, || self.device.write(transfers))
+    }
+
+    pub(crate) fn read_list(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        self.meter
+            .time(Phase::Device, || self.device.read(transfers))
+    }
+
+    /// Lends `work` a buffer of `len` bytes, of any content.
+    pub(crate) fn with_buffer<T>(
+        &self,
+        len: u64,
+        work: impl FnOnce(&mut [u8]) -> Result<T, Partial>,
+    ) -> Result<T, Partial> {
+        let spare = || {
+            self.spare_buffer
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+        };
+        let (mut buffer, len) = (mem::take(&mut *spare()), to_usize(len));
+        if let Some(missing) = len.checked_sub(buffer.len()) {
+            buffer
+                .try_reserve_exact(missing)
+                .map_err(|_| io::Error::from_raw_os_error(libc::ENOMEM))?;
+            buffer.resize(len, 0);
+        }
+        let result = work(&mut buffer[..len]);
+        *spare() = buffer;
+        result
+    }
+}
+
+impl From<io::Error> for Partial {
+    fn from(cause: io::Error) -> Self {
+        Self { moved: 0, cause }
+    }
+}
+
+impl Partial {
+    /// The same failure, in an access that had already moved `earlier` bytes.
+    pub fn after(self, earlier: u64) -> Self {
+        Self {
+            moved: earlier + self.moved,
+            ..self
+        }
+    }
+}
