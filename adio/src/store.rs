@@ -87,19 +87,3 @@ impl Store {
         result
     }
 }
-
-impl From<io::Error> for Partial {
-    fn from(cause: io::Error) -> Self {
-        Self { moved: 0, cause }
-    }
-}
-
-impl Partial {
-    /// The same failure, in an access that had already moved `earlier` bytes.
-    pub fn after(self, earlier: u64) -> Self {
-        Self {
-            moved: earlier + self.moved,
-            ..self
-        }
-    }
-}
