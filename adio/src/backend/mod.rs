@@ -40,6 +40,7 @@ macro_rules! register {
 
 register! {
     posix,
+    uring,
     null,
 }
 
@@ -53,8 +54,15 @@ pub(crate) static AUTO: Backend = Backend {
 pub(crate) static NULL: &Backend = &null::BACKEND;
 
 /// The backend that `auto` stands for.
-fn choose(_options: &OpenOptions) -> &'static Backend {
-    &posix::BACKEND
+///
+/// A call that goes through the page cache is a copy, which a queue only delays. One that goes to
+/// the disk gains from having others in flight.
+fn choose(options: &OpenOptions) -> &'static Backend {
+    if options.direct {
+        &uring::BACKEND
+    } else {
+        &posix::BACKEND
+    }
 }
 
 /// The backends that a hint or a file name prefix can select.

@@ -1,7 +1,7 @@
 //! Opening a file of this machine, and learning what it is.
 
 use std::fs::{File, Metadata};
-use std::io;
+use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
@@ -10,8 +10,12 @@ use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise
 use nix::sys::stat::Mode;
 use nix::unistd::{Whence, lseek};
 
-use super::file_system::{self, FileSystem, Sharing};
+use super::coherence::{Cache, Caching};
+use super::direct::Direct;
+use super::file_system::{self, FileSystem, LUSTRE};
+use super::lustre;
 use super::sys::uninterrupted;
+use crate::errno::explained;
 use crate::{OpenOptions, Traits};
 
 /// What kind of thing a descriptor leads to.
@@ -32,19 +36,40 @@ pub(crate) struct LocalFile {
     pub(super) kind: Kind,
     pub(super) readable: bool,
     pub(super) file_system: FileSystem,
+    pub(super) cache: Cache,
+    pub(super) direct: Option<Direct>,
     pub(super) traits: Traits,
 }
 
 impl LocalFile {
     pub fn open(path: &Path, options: &OpenOptions) -> io::Result<Self> {
         let (file, flags) = open_widest(path, options)?;
+        let mut local = Self::examine(file, flags, options)?;
+        if local.file_system == LUSTRE {
+            if lustre::chooses_layout(options) && lustre::set_layout(&local.file, options).is_err()
+            {
+                return Self::open(path, &with_default_layout(options));
+            }
+            local.traits.stripe = lustre::layout(&local.file);
+        }
+        if options.direct && matches!(local.kind, Kind::Regular | Kind::Disk) {
+            local.direct = Direct::open(path, &local.file, flags & OFlag::O_ACCMODE);
+            local.traits.direct = local.direct.is_some();
+        }
+        if flags.contains(OFlag::O_NONBLOCK) && !(options.nonblocking && local.kind == Kind::Stream)
+        {
+            fcntl(&local.file, FcntlArg::F_SETFL(flags & OFlag::O_APPEND))?;
+        }
+        advise(&local.file, options.sequential);
+        if !(options.create && options.exclusive) {
+            local.cache.opened(&local.file)?;
+        }
+        Ok(local)
+    }
+
+    fn examine(file: File, flags: OFlag, options: &OpenOptions) -> io::Result<Self> {
         let metadata = file.metadata()?;
         let kind = kind_of(&file, &metadata, options)?;
-        if flags.contains(OFlag::O_NONBLOCK) && !(options.nonblocking && kind == Kind::Stream) {
-            fcntl(&file, FcntlArg::F_SETFL(flags - OFlag::O_NONBLOCK))?;
-        }
-        advise(&file, options.sequential);
-
         let file_system = match kind {
             Kind::Regular => file_system::detect(&file, metadata.dev()),
             _ => file_system::SPECIAL,
@@ -53,8 +78,8 @@ impl LocalFile {
         let stores = matches!(kind, Kind::Regular | Kind::Disk);
         let traits = Traits {
             file_system: file_system.name,
-            networked: file_system.sharing != Sharing::Local,
-            rewritable: readable && stores && file_system.sharing != Sharing::Loose,
+            networked: file_system.caching != Caching::Local,
+            rewritable: readable && stores && file_system.caching.current_under_locks(),
             block: metadata.blksize().max(512),
             stripe: file_system.stripe,
             direct: false,
@@ -64,8 +89,26 @@ impl LocalFile {
             kind,
             readable,
             file_system,
+            cache: Cache::new(file_system.caching, &metadata),
+            direct: None,
             traits,
         })
+    }
+
+    pub(super) fn size(&self) -> io::Result<u64> {
+        match self.kind {
+            Kind::Disk => (&self.file).seek(SeekFrom::End(0)),
+            _ => Ok(self.file.metadata()?.len()),
+        }
+    }
+}
+
+/// How to reopen a new file whose layout was refused. Striping is only a hint.
+fn with_default_layout(options: &OpenOptions) -> OpenOptions {
+    OpenOptions {
+        create: false,
+        exclusive: false,
+        ..options.clone()
     }
 }
 
@@ -96,22 +139,27 @@ fn first_flags(options: &OpenOptions) -> OFlag {
     };
     // The name may be a FIFO's, whose opening would wait for the other end.
     let must_not_wait = options.nonblocking || !options.plain;
-    let mut flags = access | OFlag::O_CLOEXEC | OFlag::O_NOCTTY;
+    let mut flags = access | OFlag::O_CLOEXEC;
     flags.set(OFlag::O_CREAT, options.create);
     flags.set(OFlag::O_EXCL, options.exclusive);
     flags.set(OFlag::O_TRUNC, options.truncate);
     flags.set(OFlag::O_APPEND, options.append);
     flags.set(OFlag::O_NONBLOCK, must_not_wait);
+    flags.set(lustre::DELAY_LAYOUT, lustre::chooses_layout(options));
     flags
 }
 
-fn kind_of(file: &File, metadata: &Metadata, options: &OpenOptions) -> nix::Result<Kind> {
+fn kind_of(file: &File, metadata: &Metadata, options: &OpenOptions) -> io::Result<Kind> {
     match metadata.file_type() {
         kind if kind.is_file() => Ok(Kind::Regular),
-        kind if kind.is_dir() => Err(Errno::EISDIR),
+        kind if kind.is_dir() => Err(Errno::EISDIR.into()),
         kind if kind.is_block_device() => Ok(Kind::Disk),
-        _ if options.plain && lseek(file, 0, Whence::SeekCur).is_err() => Ok(Kind::Stream),
-        _ => Ok(Kind::Special),
+        _ if lseek(file, 0, Whence::SeekCur).is_ok() => Ok(Kind::Special),
+        _ if options.plain => Ok(Kind::Stream),
+        _ => Err(explained(
+            libc::ESPIPE,
+            "a pipe or a terminal has no offsets",
+        )),
     }
 }
 

@@ -6,49 +6,37 @@ use std::sync::{Mutex, PoisonError};
 
 use nix::sys::statfs::fstatfs;
 
+use super::coherence::Caching;
 use crate::Stripe;
-
-/// How far other nodes' caches can be trusted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Sharing {
-    /// One kernel serves every user of the file.
-    Local,
-    /// The clients keep their caches coherent among themselves.
-    Coherent,
-    /// A client revalidates its cache when it takes a lock, and flushes it when it gives one up.
-    UnderLocks,
-    /// Caches may be stale even under a lock.
-    Loose,
-}
 
 /// What we know about a kind of file system.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct FileSystem {
     pub name: &'static str,
-    pub sharing: Sharing,
+    pub caching: Caching,
     /// The layout of every file, where it is fixed.
     pub stripe: Option<Stripe>,
     /// Buffered writes are faster into space that was allocated beforehand.
     pub likes_reservations: bool,
 }
 
-const fn known(name: &'static str, sharing: Sharing) -> FileSystem {
+const fn known(name: &'static str, caching: Caching) -> FileSystem {
     FileSystem {
         name,
-        sharing,
+        caching,
         stripe: None,
         likes_reservations: false,
     }
 }
 
 const FUSE_MAGIC: u32 = 0x6573_5546;
-pub(super) const LUSTRE: FileSystem = known("lustre", Sharing::Coherent);
+pub(super) const LUSTRE: FileSystem = known("lustre", Caching::Coherent);
 /// For a device or a pipe, whichever file system holds its name.
-pub(super) const SPECIAL: FileSystem = known("special", Sharing::Local);
-const UNKNOWN: FileSystem = known("unknown", Sharing::Loose);
+pub(super) const SPECIAL: FileSystem = known("special", Caching::Local);
+const UNKNOWN: FileSystem = known("unknown", Caching::Unknown);
 const EXT4: FileSystem = FileSystem {
     likes_reservations: true,
-    ..known("ext4", Sharing::Local)
+    ..known("ext4", Caching::Local)
 };
 const MOOSEFS: FileSystem = FileSystem {
     // One client at a time may write to a chunk.
@@ -56,7 +44,7 @@ const MOOSEFS: FileSystem = FileSystem {
         unit: 64 << 20,
         factor: None,
     }),
-    ..known("moosefs", Sharing::UnderLocks)
+    ..known("moosefs", Caching::MooseFs)
 };
 
 /// The file system that holds `file`, whose device number is `device`.
@@ -77,23 +65,26 @@ pub(super) fn detect(file: &File, device: u64) -> FileSystem {
 fn by_magic(magic: u32) -> FileSystem {
     match magic {
         0xEF53 => EXT4,
-        0x5846_5342 => known("xfs", Sharing::Local),
-        0x9123_683E => known("btrfs", Sharing::Local),
-        0x2FC1_2FC1 => known("zfs", Sharing::Local),
-        0xF2F5_2010 => known("f2fs", Sharing::Local),
-        0xCA45_1A4E => known("bcachefs", Sharing::Local),
-        0x0102_1994 => known("tmpfs", Sharing::Local),
-        0x8584_58F6 => known("ramfs", Sharing::Local),
-        0x794C_7630 => known("overlay", Sharing::Local),
-        0x7371_7368 => known("squashfs", Sharing::Local),
+        0x5846_5342 => known("xfs", Caching::Local),
+        0x9123_683E => known("btrfs", Caching::Local),
+        0x2FC1_2FC1 => known("zfs", Caching::Local),
+        0xF2F5_2010 => known("f2fs", Caching::Local),
+        0xCA45_1A4E => known("bcachefs", Caching::Local),
+        0x0102_1994 => known("tmpfs", Caching::Local),
+        0x8584_58F6 => known("ramfs", Caching::Local),
+        0x794C_7630 => known("overlay", Caching::Local),
+        0x7371_7368 => known("squashfs", Caching::Local),
+        0xE0F5_E1E2 => known("erofs", Caching::Local),
+        0x4D44 => known("vfat", Caching::Local),
+        0x2011_BAB0 => known("exfat", Caching::Local),
         0x0BD0_0BD0 => LUSTRE,
-        0x4750_4653 => known("gpfs", Sharing::Coherent),
-        0x00C3_6400 => known("ceph", Sharing::Coherent),
-        0x6969 => known("nfs", Sharing::UnderLocks),
+        0x4750_4653 => known("gpfs", Caching::Coherent),
+        0x00C3_6400 => known("ceph", Caching::Coherent),
+        0x6969 => known("nfs", Caching::Nfs),
         // By default its locks hold within one node only.
-        0x1983_0326 => known("beegfs", Sharing::Loose),
-        0xFF53_4D42 | 0xFE53_4D42 => known("cifs", Sharing::Loose),
-        0x0102_1997 => known("9p", Sharing::Loose),
+        0x1983_0326 => known("beegfs", Caching::Unknown),
+        0xFF53_4D42 | 0xFE53_4D42 => known("cifs", Caching::Unknown),
+        0x0102_1997 => known("9p", Caching::Unknown),
         _ => UNKNOWN,
     }
 }
@@ -128,10 +119,34 @@ fn in_mount_table(table: &str, device: u64) -> FileSystem {
 fn by_mount(kind: &str, source: &str) -> FileSystem {
     match kind {
         "fuse.mfs" | "fuse.moosefs" => MOOSEFS,
-        "fuse" if source.starts_with("mfs#") || source.starts_with("mfs\\043") => MOOSEFS,
-        "fuse.glusterfs" => known("glusterfs", Sharing::Loose),
-        "fuse.fuse-overlayfs" => known("overlay", Sharing::Local),
-        "fuseblk" => known("fuseblk", Sharing::Local),
-        _ => known("fuse", Sharing::Loose),
+        "fuse" if source.starts_with("mfs#") || source.starts_with(r"mfs\043") => MOOSEFS,
+        "fuse.glusterfs" => known("glusterfs", Caching::GlusterFs),
+        "fuse.fuse-overlayfs" => known("overlay", Caching::Local),
+        "fuseblk" => known("fuseblk", Caching::Local),
+        _ => known("fuse", Caching::Unknown),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fuse_mounts_are_told_apart() {
+        let table = r"
+105 75 0:50 / /mnt/a rw,nosuid - fuse mfs\04310.77.0.254:9421 rw,user_id=0
+106 75 0:5 / /mnt/a\040-\040b rw shared:3 - fuse.glusterfs head:shared rw,user_id=0
+107 75 0:51 / /mnt/c rw - fuse.sshfs me@head:/ rw";
+        let name = |minor| in_mount_table(table, libc::makedev(0, minor)).name;
+        assert_eq!(
+            [50, 5, 51, 52].map(name),
+            ["moosefs", "glusterfs", "fuse", "fuse"]
+        );
+    }
+
+    #[test]
+    fn an_unknown_file_system_is_not_trusted() {
+        assert!(!by_magic(0x1234_5678).caching.current_under_locks());
+        assert!(!by_mount("fuse.sshfs", "").caching.current_under_locks());
     }
 }

@@ -1,12 +1,15 @@
 //! What the backends for mounted file systems share: everything but the moving of bytes.
 
+mod coherence;
+mod direct;
 mod file;
 mod file_system;
+mod lustre;
 mod range_lock;
 mod space;
 pub(crate) mod sys;
 
-use std::io::{self, Seek, SeekFrom};
+use std::io::{self, Seek};
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 
@@ -76,14 +79,22 @@ impl<E: Engine> Device for LocalDevice<E> {
             };
             return transfers.iter().try_fold(0, push).map(drop);
         }
-        within_size_limit(|| self.engine.write(self.local.file.as_fd(), transfers))
+        let buffered = self.local.file.as_fd();
+        within_size_limit(|| match &self.local.direct {
+            Some(direct) => direct.write(&self.engine, buffered, transfers),
+            None => self.engine.write(buffered, transfers),
+        })
     }
 
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
         if self.local.kind == Kind::Stream {
             return self.pull(transfers);
         }
-        self.engine.read(self.local.file.as_fd(), transfers)
+        let buffered = self.local.file.as_fd();
+        match &self.local.direct {
+            Some(direct) => direct.read(&self.engine, buffered, self.size()?, transfers),
+            None => self.engine.read(buffered, transfers),
+        }
     }
 
     fn append(&self, data: &[u8]) -> Result<u64, Partial> {
@@ -93,10 +104,7 @@ impl<E: Engine> Device for LocalDevice<E> {
     }
 
     fn size(&self) -> io::Result<u64> {
-        match self.local.kind {
-            Kind::Disk => (&self.local.file).seek(SeekFrom::End(0)),
-            _ => Ok(self.local.file.metadata()?.len()),
-        }
+        self.local.size()
     }
 
     fn set_size(&self, size: u64) -> io::Result<()> {
@@ -126,8 +134,17 @@ impl<E: Engine> Device for LocalDevice<E> {
         match uninterrupted(|| unistd::fsync(&self.local.file)) {
             // There is no storage behind the file.
             Err(Errno::EINVAL | Errno::EROFS) if self.local.kind != Kind::Regular => Ok(()),
-            result => Ok(result?),
+            Err(errno) => Err(errno.into()),
+            Ok(()) => self.refresh(),
         }
+    }
+
+    fn publish(&self) -> io::Result<()> {
+        self.local.cache.publish(&self.local.file)
+    }
+
+    fn refresh(&self) -> io::Result<()> {
+        self.local.cache.refresh(&self.local.file)
     }
 
     fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
@@ -137,7 +154,16 @@ impl<E: Engine> Device for LocalDevice<E> {
         } else {
             LockKind::Exclusive
         };
-        range_lock::set(&self.local.file, range, Some(kind))
+        let file = &self.local.file;
+        if !range_lock::set(file, range.clone(), Some(kind))? {
+            return Ok(false);
+        }
+        if let Err(cause) = self.local.cache.locked(file, range.clone()) {
+            // The first failure is the one to tell.
+            let _ = self.unlock(range);
+            return Err(cause);
+        }
+        Ok(true)
     }
 
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {

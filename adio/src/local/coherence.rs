@@ -1,0 +1,181 @@
+//! Making one node's writes visible on another, as cheaply as each file system allows.
+//!
+//! Nothing here takes or gives up a lock, so it works whoever holds one.
+
+use std::fs::{File, Metadata};
+use std::mem::MaybeUninit;
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, SystemTime};
+use std::{io, mem, thread};
+
+use nix::errno::Errno;
+use nix::fcntl::{FallocateFlags, PosixFadviseAdvice, fallocate, posix_fadvise};
+use nix::unistd;
+
+use super::range_lock;
+use super::sys::uninterrupted;
+
+/// GlusterFS clients keep a copy of files up to this size, which only time or a write removes.
+const GLUSTER_SMALL_FILE: u64 = 64 << 10;
+/// A multiple of the page size on every architecture.
+const PAGE_MULTIPLE: u64 = 64 << 10;
+
+/// How the nodes that use a file system cache it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Caching {
+    /// One kernel serves every user of the file.
+    Local,
+    /// The clients keep their caches coherent among themselves.
+    Coherent,
+    /// A client revalidates its cache when it takes a lock, and flushes it when it gives one up.
+    Nfs,
+    /// The master tells clients of changes, and they drop their caches a moment later.
+    MooseFs,
+    /// Clients trust their caches for up to a second, even under a lock.
+    GlusterFs,
+    /// Nothing is known, so nothing is trusted.
+    Unknown,
+}
+
+impl Caching {
+    /// Whether bytes that are read under a lock are current.
+    pub fn current_under_locks(self) -> bool {
+        !matches!(self, Self::GlusterFs | Self::Unknown)
+    }
+}
+
+/// Enough of a file's attributes to tell that it changed.
+#[derive(Debug, PartialEq, Eq)]
+struct Version {
+    size: u64,
+    changed: (i64, i64),
+}
+
+impl From<&Metadata> for Version {
+    fn from(metadata: &Metadata) -> Self {
+        Self {
+            size: metadata.len(),
+            changed: (metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+/// This node's cache of one file.
+pub(super) struct Cache {
+    caching: Caching,
+    last_seen: Mutex<Version>,
+}
+
+impl Cache {
+    pub fn new(caching: Caching, at_open: &Metadata) -> Self {
+        let last_seen = Mutex::new(at_open.into());
+        Self { caching, last_seen }
+    }
+
+    /// Makes a file that was just opened show what others had closed before.
+    pub fn opened(&self, file: &File) -> io::Result<()> {
+        match self.caching {
+            Caching::GlusterFs => self.refresh(file),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes `range` current after it was locked, where the lock alone almost does.
+    pub fn locked(&self, file: &File, range: Range<u64>) -> io::Result<()> {
+        if self.caching == Caching::MooseFs {
+            fetch_attributes(file)?;
+            drop_pages(file, range);
+        }
+        Ok(())
+    }
+
+    pub fn publish(&self, file: &File) -> io::Result<()> {
+        match self.caching {
+            Caching::Local | Caching::Coherent => Ok(()),
+            // Closing any descriptor sends the writes, and does not wait for the servers' disks.
+            Caching::GlusterFs => match file.try_clone() {
+                Ok(twin) => Ok(unistd::close(twin)?),
+                Err(_) => sync_data(file),
+            },
+            Caching::Nfs | Caching::MooseFs | Caching::Unknown => sync_data(file),
+        }
+    }
+
+    pub fn refresh(&self, file: &File) -> io::Result<()> {
+        match self.caching {
+            Caching::Local | Caching::Coherent => return Ok(()),
+            Caching::Nfs => {}
+            // The master's answer queues behind its notices of earlier changes.
+            Caching::MooseFs => range_lock::query(file),
+            // Its answer replaces the attributes that the client keeps apart from the kernel's.
+            Caching::GlusterFs | Caching::Unknown => sync_data(file)?,
+        }
+        fetch_attributes(file)?;
+        if self.caching == Caching::GlusterFs {
+            self.drop_small_file_copy(file)?;
+        }
+        drop_pages(file, 0..u64::MAX);
+        Ok(())
+    }
+
+    fn drop_small_file_copy(&self, file: &File) -> io::Result<()> {
+        let mut last_seen = self
+            .last_seen
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let before = mem::replace(&mut *last_seen, (&file.metadata()?).into());
+        if before == *last_seen || before.size.min(last_seen.size) > GLUSTER_SMALL_FILE {
+            return Ok(());
+        }
+        // This counts as a write and changes no byte. A mere reader has to outwait the copy.
+        if fallocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, 0, 1) == Err(Errno::EBADF) {
+            await_next_second();
+        }
+        Ok(())
+    }
+}
+
+fn sync_data(file: &File) -> io::Result<()> {
+    match uninterrupted(|| unistd::fdatasync(file)) {
+        // The file system has nothing to flush.
+        Err(Errno::EINVAL | Errno::EROFS) => Ok(()),
+        result => Ok(result?),
+    }
+}
+
+/// Has the kernel ask the file system for the size and times, whatever it has cached.
+fn fetch_attributes(file: &File) -> io::Result<()> {
+    let mut answer = MaybeUninit::<libc::statx>::uninit();
+    let (fd, answer) = (file.as_raw_fd(), answer.as_mut_ptr());
+    let flags = libc::AT_EMPTY_PATH | libc::AT_STATX_FORCE_SYNC;
+    // SAFETY: the path ends with a NUL, and the answer has room for a whole `statx`.
+    let fetch = || unsafe { libc::statx(fd, c"".as_ptr(), flags, libc::STATX_BASIC_STATS, answer) };
+    match uninterrupted(|| Errno::result(fetch())) {
+        // An old kernel or a container's filter does not know the call.
+        Ok(_) | Err(Errno::ENOSYS | Errno::EINVAL | Errno::EPERM) => Ok(()),
+        Err(errno) => Err(errno.into()),
+    }
+}
+
+/// Drops the kernel's clean pages that touch `range`.
+fn drop_pages(file: &File, range: Range<u64>) {
+    // The kernel keeps a page that is only partly covered. A length of zero means "to the end".
+    let start = range.start - range.start % PAGE_MULTIPLE;
+    let end = range.end.checked_next_multiple_of(PAGE_MULTIPLE);
+    let length = end.and_then(|end| end.saturating_sub(start).try_into().ok());
+    if let Ok(start) = start.try_into() {
+        let advice = PosixFadviseAdvice::POSIX_FADV_DONTNEED;
+        // On a regular file this fails for bad arguments only.
+        let _ = posix_fadvise(file, start, length.unwrap_or(0), advice);
+    }
+}
+
+fn await_next_second() {
+    /// The client reads a clock that lags by up to one tick of the scheduler.
+    const TICK: Duration = Duration::from_millis(15);
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    thread::sleep(Duration::from_secs(now.as_secs() + 1) - now + TICK);
+}
