@@ -30,21 +30,6 @@ pub struct Partial {
     pub cause: io::Error,
 }
 
-impl Partial {
-    /// The same failure, seen from a list in which `earlier` bytes had moved before.
-    pub(crate) fn after(mut self, earlier: u64) -> Self {
-        self.moved += earlier;
-        self
-    }
-}
-
-impl From<io::Error> for Partial {
-    /// A failure before the first byte.
-    fn from(cause: io::Error) -> Self {
-        Self { moved: 0, cause }
-    }
-}
-
 /// Who else may hold a lock on the same bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LockKind {
