@@ -30,6 +30,22 @@ pub struct Partial {
     pub cause: io::Error,
 }
 
+impl Partial {
+    /// The same failure, in an access that had already moved `earlier` bytes.
+    #[must_use]
+    pub fn after(mut self, earlier: u64) -> Self {
+        self.moved += earlier;
+        self
+    }
+}
+
+impl From<io::Error> for Partial {
+    /// A failure before the first byte.
+    fn from(cause: io::Error) -> Self {
+        Self { moved: 0, cause }
+    }
+}
+
 /// Who else may hold a lock on the same bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LockKind {
