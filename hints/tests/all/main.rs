@@ -1,0 +1,7 @@
+//! The tests of the hints crate.
+
+mod hints_file;
+mod precedence;
+mod presets;
+mod properties;
+mod support;
