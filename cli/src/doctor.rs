@@ -1,0 +1,215 @@
+//! `weftio doctor`: tries what weftio relies on, through the code that programs run.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use weftio_adio::{Device, Location, LockKind, OpenOptions, Traits};
+use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
+
+use crate::detect::{self, Launcher};
+use crate::hints;
+use crate::mpi::Mpi;
+
+#[derive(Args)]
+pub struct Doctor {
+    /// Where the program's files will go; an empty file is made there and removed
+    #[arg(value_name = "DIR", default_value = ".")]
+    directory: PathBuf,
+}
+
+/// A label, and what was found.
+type Finding = (&'static str, String);
+
+impl Doctor {
+    pub fn print(&self, out: &mut impl Write) -> Result<()> {
+        let hints = hints::from_environment();
+        print_section(out, "MPI", &mpi_findings())?;
+        let directory = self.directory.display();
+        let (found, used) = examine(&self.directory, hints)
+            .with_context(|| format!("cannot try a file in {directory}"))?;
+        print_section(out, &format!("\nFound in {directory}"), &found)?;
+        print_section(out, "\nWill be used", &used)
+    }
+}
+
+fn print_section(out: &mut impl Write, title: &str, findings: &[Finding]) -> Result<()> {
+    writeln!(out, "{title}")?;
+    for (label, finding) in findings {
+        writeln!(out, "  {label:<13} {finding}")?;
+    }
+    Ok(())
+}
+
+fn mpi_findings() -> Vec<Finding> {
+    let mut findings = Vec::new();
+    for mpi in Mpi::ALL {
+        let names = ["mpiexec".to_owned(), format!("mpiexec.{}", mpi.abi())];
+        let mut launchers = names.iter().filter_map(|name| Launcher::find(name));
+        let launcher = launchers.find(|launcher| launcher.mpi == mpi);
+        let library = mpi.library();
+        if launcher.is_none() && library.is_err() {
+            continue;
+        }
+        findings.push((
+            "found",
+            match launcher {
+                Some(Launcher { path, version, .. }) => {
+                    format!("{mpi} {} ({})", version.unwrap_or_default(), path.display())
+                }
+                None => format!("{mpi}: no mpiexec on PATH"),
+            },
+        ));
+        let library =
+            library.map_or_else(|error| error.to_string(), |path| path.display().to_string());
+        findings.push(("library", library));
+    }
+    findings.push((
+        "default",
+        match detect::default_mpi() {
+            Some(mpi) => format!("{mpi}, unless the program or its launcher shows another"),
+            None => "none: no MPI was found".to_owned(),
+        },
+    ));
+    findings
+}
+
+/// What `directory` offers, and what a file there would use.
+fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>)> {
+    // Asking first keeps the probe's random name out of the commonest message.
+    directory.metadata()?;
+    let probe = tempfile::Builder::new()
+        .prefix(".weftio-doctor-")
+        .tempfile_in(directory)?;
+    let open = |backend: &str, direct| {
+        let options = OpenOptions {
+            read: true,
+            write: true,
+            direct,
+            ..OpenOptions::default()
+        };
+        Location::parse(probe.path().as_os_str(), backend).open(&options)
+    };
+    let device = open("posix", false)?;
+    let uring = open("uring", false).map(|device| device.backend() == "uring");
+    let direct = open("auto", true).map(|device| device.traits().direct);
+    let locks = locks_exclude(&*device, &*open("posix", false)?);
+    let found = vec![
+        ("file system", describe(device.traits())),
+        (
+            "range locks",
+            availability(locks, "they do not exclude each other"),
+        ),
+        (
+            "io_uring",
+            availability(uring, "the kernel or the container forbids it"),
+        ),
+        (
+            "O_DIRECT",
+            availability(direct, "the file system refuses it"),
+        ),
+    ];
+    Ok((
+        found,
+        choices(&*open(&hints.backend, hints.direct_io)?, hints),
+    ))
+}
+
+fn describe(traits: &Traits) -> String {
+    let reach = if traits.networked {
+        "networked"
+    } else {
+        "local"
+    };
+    let stripe = traits
+        .stripe
+        .map(|stripe| format!(", stripes of {}", size(stripe.unit)));
+    let (name, block) = (traits.file_system, size(traits.block));
+    format!(
+        "{name}, {reach}, blocks of {block}{}",
+        stripe.unwrap_or_default()
+    )
+}
+
+fn locks_exclude(holder: &dyn Device, rival: &dyn Device) -> io::Result<bool> {
+    let lock = |device: &dyn Device| device.try_lock(0..1, LockKind::Exclusive);
+    Ok(lock(holder)? && !lock(rival)?)
+}
+
+fn availability(works: io::Result<bool>, why_not: &str) -> String {
+    match works {
+        Ok(true) => "available".to_owned(),
+        Ok(false) => format!("unavailable: {why_not}"),
+        Err(error) => format!("unavailable: {error}"),
+    }
+}
+
+fn choices(device: &dyn Device, mut hints: Hints) -> Vec<Finding> {
+    let traits = device.traits();
+    let set: Vec<_> = TABLE
+        .iter()
+        .filter_map(|hint| {
+            Some(format!(
+                "{}={}",
+                hint.key,
+                hints::changed_value(hint, &hints)?
+            ))
+        })
+        .collect();
+    hints.fill_buffer_sizes(if traits.networked {
+        BufferSizes::NETWORKED
+    } else {
+        BufferSizes::LOCAL
+    });
+    let caching = if traits.direct {
+        "with O_DIRECT"
+    } else {
+        "through the page cache"
+    };
+    let sieving = match hints.ds_write {
+        Switch::Disable => "off, by romio_ds_write",
+        _ if !traits.rewritable => "off: rewriting gaps is not safe here",
+        Switch::Enable => "on",
+        Switch::Automatic => "where it saves time",
+    };
+    let atomicity = match hints.atomicity {
+        Atomicity::ByNodes => "nonatomic on one node, atomic across nodes",
+        Atomicity::On => "atomic",
+        Atomicity::Off => "nonatomic",
+    };
+    vec![
+        ("backend", format!("{}, {caching}", device.backend())),
+        (
+            "collective",
+            buffers(hints.coll_read_bufsize, hints.coll_write_bufsize),
+        ),
+        (
+            "independent",
+            buffers(hints.noncoll_read_bufsize, hints.noncoll_write_bufsize),
+        ),
+        ("write sieving", sieving.to_owned()),
+        ("atomicity", atomicity.to_owned()),
+        (
+            "hints",
+            if set.is_empty() {
+                "the defaults".to_owned()
+            } else {
+                set.join("; ")
+            },
+        ),
+    ]
+}
+
+fn buffers(read: Option<u64>, write: Option<u64>) -> String {
+    let [read, write] = [read, write].map(|bytes| size(bytes.unwrap_or_default()));
+    format!("buffers of {read} for reads, {write} for writes")
+}
+
+fn size(bytes: u64) -> String {
+    match bytes.trailing_zeros() {
+        20.. => format!("{} MiB", bytes >> 20),
+        10.. => format!("{} KiB", bytes >> 10),
+        _ => format!("{bytes} bytes"),
+    }
+}
