@@ -1,0 +1,103 @@
+//! Which ranks share a node, and which of them aggregate.
+
+use weftio_adio::Stripe;
+
+/// More aggregators than this on one node only queue for the same file.
+const MOST_AGGREGATORS_ON_ONE_NODE: usize = 8;
+
+/// The ranks of a group, node by node. Nodes are numbered in the order of their lowest ranks.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Topology {
+    node_of: Vec<usize>,
+    /// All ranks, sorted by node.
+    members: Vec<usize>,
+    /// Where each node starts in `members`, and where the last ends.
+    starts: Vec<usize>,
+}
+
+impl Topology {
+    /// From each rank's *leader*, the lowest rank of its node.
+    pub fn from_leaders(leaders: impl IntoIterator<Item = usize>) -> Self {
+        let (mut node_of, mut starts) = (Vec::new(), vec![0]);
+        for (rank, leader) in leaders.into_iter().enumerate() {
+            if leader == rank {
+                starts.push(0);
+            }
+            let node = if leader == rank {
+                starts.len() - 2
+            } else {
+                node_of[leader]
+            };
+            node_of.push(node);
+            starts[node + 1] += 1;
+        }
+        for node in 1..starts.len() {
+            starts[node] += starts[node - 1];
+        }
+        let mut members: Vec<_> = (0..node_of.len()).collect();
+        members.sort_by_key(|&rank| node_of[rank]);
+        Self {
+            node_of,
+            members,
+            starts,
+        }
+    }
+
+    /// The number of nodes.
+    pub fn nodes(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The node of `rank`.
+    pub fn node_of(&self, rank: usize) -> usize {
+        self.node_of[rank]
+    }
+
+    /// The ranks of `node`, ascending.
+    pub fn members(&self, node: usize) -> &[usize] {
+        &self.members[self.starts[node]..self.starts[node + 1]]
+    }
+
+    /// The ranks that aggregate: the first of each node, then the second of each, and so on.
+    ///
+    /// `total` and `per_node` are the user's limits. Without them there is one a node, or several
+    /// on a single node; with a fixed `stripe` count, a number that keeps each on its own servers.
+    pub fn aggregators(
+        &self,
+        total: Option<usize>,
+        per_node: Option<usize>,
+        stripe: Option<Stripe>,
+    ) -> Vec<usize> {
+        let per_node = per_node.unwrap_or(match total {
+            Some(_) => usize::MAX,
+            None if self.nodes() == 1 => MOST_AGGREGATORS_ON_ONE_NODE,
+            None => 1,
+        });
+        let mut chosen = Vec::new();
+        for layer in 0..per_node.max(1) {
+            let before = chosen.len();
+            chosen.extend((0..self.nodes()).filter_map(|node| self.members(node).get(layer)));
+            if chosen.len() == before {
+                break;
+            }
+        }
+        let servers = stripe
+            .and_then(|stripe| stripe.factor)
+            .map_or(1, |factor| factor.max(1) as usize);
+        chosen.truncate(
+            total
+                .unwrap_or_else(|| matching(chosen.len(), servers))
+                .max(1),
+        );
+        chosen
+    }
+}
+
+/// The largest multiple or divisor of `servers` up to `available`, unless that idles over half.
+fn matching(available: usize, servers: usize) -> usize {
+    let fits = |count: &usize| count.is_multiple_of(servers) || servers.is_multiple_of(*count);
+    (available.div_ceil(2)..=available)
+        .rev()
+        .find(fits)
+        .unwrap_or(available)
+}

@@ -1,0 +1,249 @@
+//! One pass that the ranks make together, under a single lock.
+
+use std::io;
+
+use weftio_adio::{Phase, Policy, RangeLock, Sieve, Store};
+use weftio_datatype::Selection;
+
+use super::{Data, Failure, Setting};
+use crate::Team;
+use crate::engine::{self, Job, Tally};
+use crate::plan::{Direction, Domains, Summary};
+
+pub(super) struct Pass<'p, 'a> {
+    pub team: &'p mut Team,
+    pub setting: &'p Setting<'a>,
+    pub summary: &'p Summary,
+}
+
+/// The bytes that this rank moved, and the failure that all ranks share.
+pub(super) type Ending = (u64, Option<Failure>);
+
+impl<'a> Pass<'_, 'a> {
+    /// Runs the two-phase engine. `None` means that there is no memory for it, and nothing was done.
+    pub fn two_phase(mut self, data: &mut Data<'_>, file: Selection<'_>) -> Option<Ending> {
+        let (setting, summary) = (self.setting, self.summary);
+        let domains = Domains::new(
+            setting.aggregators.len(),
+            setting.buffer,
+            summary.hull_len(),
+            &setting.terrain,
+        );
+        let reserve = |mut crew| engine::reserve(&mut crew, setting.aggregators, &domains);
+        let (arena, flat) = setting.meter.time(Phase::Planning, || {
+            let shared = engine::reserve(&mut self.team.crew(), setting.aggregators, &domains);
+            shared
+                .map(|arena| (arena, false))
+                .or_else(|| Some((reserve(self.team.flat_crew()?)?, true)))
+        })?;
+        let solid = match setting.direction {
+            Direction::Write => summary.is_tiling(),
+            Direction::Read => setting.claimed_contiguous && summary.bytes >= summary.hull_len(),
+        };
+        let aggregates = setting.aggregators.contains(&self.team.rank());
+        Some(
+            self.under_one_lock(aggregates, file, |pass, store, policy| {
+                let (aggregators, meter) = (setting.aggregators, setting.meter);
+                let job = Job {
+                    summary,
+                    domains,
+                    aggregators,
+                    solid,
+                    ordered: false,
+                    store,
+                    policy,
+                    meter,
+                };
+                let crew = if flat {
+                    pass.team.flat_crew().expect("it has an arena")
+                } else {
+                    pass.team.crew()
+                };
+                let tally = engine::run(crew, &arena, job, data, file);
+                if setting.atomic && setting.direction == Direction::Write && !solid {
+                    return pass.settle_overlaps(tally, job, data, file);
+                }
+                tally
+            }),
+        )
+    }
+
+    /// Ranks copy into a window all at once, so where they overlap their bytes may mix. That is
+    /// rare; when it has happened, the write is repeated in rank order before the lock is released.
+    fn settle_overlaps(
+        &mut self,
+        tally: Tally,
+        job: Job<'_>,
+        data: &mut Data<'_>,
+        file: Selection<'_>,
+    ) -> Tally {
+        let mine = [tally.covered, tally.failure.is_some().into()];
+        let [covered, failed] = self.team.reduce(mine, |a, b| [a[0] + b[0], a[1] | b[1]]);
+        if covered == self.summary.bytes || failed == 1 {
+            return tally;
+        }
+        let ordered = self.team.flat_crew().and_then(|mut crew| {
+            let arena = engine::reserve(&mut crew, job.aggregators, &job.domains)?;
+            Some(engine::run(
+                crew,
+                &arena,
+                Job {
+                    ordered: true,
+                    ..job
+                },
+                data,
+                file,
+            ))
+        });
+        ordered.unwrap_or(Tally {
+            failure: Some((0, io::Error::from_raw_os_error(libc::ENOMEM))),
+            ..tally
+        })
+    }
+
+    /// Each rank writes exactly its own pieces, which tile the hull.
+    pub fn direct(mut self, data: &Data<'_>, file: Selection<'_>) -> Ending {
+        self.under_one_lock(!file.is_empty(), file, |_, store, policy| {
+            let (Some(store), Data::Write(source)) = (store, data) else {
+                return Tally::default();
+            };
+            let failure = store
+                .write(
+                    source,
+                    file,
+                    &Policy {
+                        sieve: Sieve::Never,
+                        ..policy
+                    },
+                )
+                .err();
+            let failure = failure.map(|partial| {
+                (
+                    file.slice(partial.moved..file.len()).span().start,
+                    partial.cause,
+                )
+            });
+            Tally {
+                failure,
+                ..Tally::default()
+            }
+        })
+    }
+
+    /// Runs `work` on all ranks while the first aggregator holds a lock on the hull.
+    /// A rank that `accesses` the device is given it.
+    fn under_one_lock(
+        &mut self,
+        accesses: bool,
+        file: Selection<'_>,
+        work: impl FnOnce(&mut Self, Option<&'a Store>, Policy) -> Tally,
+    ) -> Ending {
+        let setting = self.setting;
+        let prepared = self
+            .lock_hull()
+            .and_then(|lock| Ok((lock, accesses.then(setting.store).transpose()?)));
+        let unlocked =
+            matches!(prepared, Ok((None, _))) && self.team.rank() == setting.aggregators[0];
+        let [failed, unlocked] = self.any([prepared.is_err(), unlocked]);
+        let (lock, store) = match prepared {
+            Ok(prepared) if !failed => prepared,
+            // Dropping `prepared` releases the lock before the others can return.
+            _ => {
+                return (
+                    0,
+                    Failure::agree(self.team, prepared.err().map(Failure::from)),
+                );
+            }
+        };
+        let sieve = if unlocked {
+            Sieve::Never
+        } else {
+            setting.policy.sieve
+        };
+        let refreshed = self.refresh(store, !unlocked);
+        let policy = Policy {
+            covered: true,
+            sieve: if refreshed.is_ok() {
+                sieve
+            } else {
+                Sieve::Never
+            },
+            ..setting.policy
+        };
+        let tally = work(self, store, policy);
+        let synchronised = refreshed.and_then(|()| self.publish(store));
+        let failure = tally.failure.or(synchronised.err().map(|error| (0, error)));
+
+        let stop = failure
+            .iter()
+            .map(|(offset, _)| *offset)
+            .chain(tally.end_of_file)
+            .min()
+            .unwrap_or(u64::MAX);
+        let [stop] = setting.meter.time(Phase::Exchange, || {
+            self.team.reduce([stop], |[a], [b]| [a.min(b)])
+        });
+        let released = lock.map_or(Ok(()), RangeLock::release);
+        let failure = failure.map(|(_, error)| error).or(released.err());
+        (
+            file.bytes_below(stop),
+            Failure::agree(self.team, failure.map(Failure::from)),
+        )
+    }
+
+    fn lock_hull(&self) -> io::Result<Option<RangeLock<'a>>> {
+        let (setting, hull) = (self.setting, self.summary.hull());
+        if self.team.rank() != setting.aggregators[0] {
+            return Ok(None);
+        }
+        let (store, kind) = ((setting.store)()?, setting.lock_kind());
+        let lock = match setting.direction {
+            _ if setting.atomic => {
+                Some(store.lock(hull.clone(), kind, setting.policy.lock_timeout)?)
+            }
+            Direction::Write if setting.policy.sieve != Sieve::Never => {
+                store.guard(hull.clone(), kind, setting.policy.lock_timeout)?
+            }
+            _ => None,
+        };
+        if setting.direction == Direction::Write && self.summary.is_tiling() {
+            setting
+                .meter
+                .time(Phase::Device, || store.device().expect_write(hull));
+        }
+        Ok(lock)
+    }
+
+    /// A lock renews the cache of its holder's node only, so the other readers must ask.
+    fn refresh(&self, store: Option<&Store>, locked: bool) -> io::Result<()> {
+        let reads = self.setting.direction == Direction::Read || !self.summary.is_tiling();
+        let stale = store.filter(|_| locked && reads && self.setting.terrain.networked);
+        stale.map_or(Ok(()), |store| {
+            self.setting
+                .meter
+                .time(Phase::Device, || store.device().refresh())
+        })
+    }
+
+    fn publish(&self, store: Option<&Store>) -> io::Result<()> {
+        let cached = store.filter(|_| {
+            self.setting.direction == Direction::Write && self.setting.terrain.networked
+        });
+        cached.map_or(Ok(()), |store| {
+            self.setting
+                .meter
+                .time(Phase::Device, || store.device().publish())
+        })
+    }
+
+    fn any(&mut self, mine: [bool; 2]) -> [bool; 2] {
+        let merged = || {
+            self.team
+                .reduce(mine.map(u64::from), |a, b| [a[0] | b[0], a[1] | b[1]])
+        };
+        self.setting
+            .meter
+            .time(Phase::Planning, merged)
+            .map(|word| word == 1)
+    }
+}

@@ -1,0 +1,258 @@
+//! A group arranged in two layers: shared memory within a node, and messages between nodes.
+
+mod arena;
+mod board;
+mod crew;
+mod segment;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use weftio_datatype::to_usize;
+
+pub(crate) use self::arena::{Arena, Slot};
+pub(crate) use self::board::Milestone;
+use self::board::{Board, RECORD_WORDS};
+pub(crate) use self::crew::Crew;
+use self::crew::Tier;
+use self::segment::{NO_TICKET, Segment};
+use crate::Group;
+use crate::group::{all_gather, to_bytes, to_words};
+use crate::plan::Topology;
+
+/// The control segment holds the counter, on a cache line of its own, and then two boards.
+const COUNTER_BYTES: usize = 128;
+/// An idle team keeps buffers up to this size, so that the next file need not fault them in.
+const KEPT_ARENA_BYTES: usize = 32 << 20;
+
+/// What a rank that has failed tells the others.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Notice {
+    /// The kind of failure, in the caller's terms.
+    pub code: i64,
+    /// Its description. Other ranks get the first 232 bytes.
+    pub text: String,
+}
+
+/// A word that all ranks of a node share.
+#[derive(Debug, Clone)]
+pub struct Counter(Arc<Segment>);
+
+impl Counter {
+    /// The word.
+    pub fn word(&self) -> &AtomicU64 {
+        &self.0.words(0, 1)[0]
+    }
+}
+
+/// The ranks that access a file together. Every method that takes `&mut self` is collective.
+pub struct Team {
+    group: Box<dyn Group>,
+    topology: Arc<Topology>,
+    /// The real nodes, or the flat arrangement if shared memory could not be had.
+    tier: Tier,
+    /// The flat arrangement, for calls that cannot use `tier`.
+    fallback: Option<Tier>,
+    counter: Option<Counter>,
+    has_messages: bool,
+}
+
+impl Team {
+    /// Arranges `group`, given the lowest rank of this rank's node.
+    ///
+    /// Where every node has shared memory, a second team comes with it: this node's ranks alone.
+    /// It never calls the group, so a background thread may use it.
+    pub fn form(mut group: Box<dyn Group>, leader: usize) -> (Self, Option<Self>) {
+        let (rank, size) = (group.rank(), group.size());
+        let leaders = all_gather(&mut *group, (rank, size), |rank| rank, &[leader as u64]);
+        let topology = Arc::new(Topology::from_leaders(leaders.into_iter().map(to_usize)));
+        let members = topology.members(topology.node_of(rank));
+        let (place, ranks) = (
+            members.partition_point(|&other| other < rank),
+            members.len(),
+        );
+        let second_board = COUNTER_BYTES + Board::bytes(ranks, topology.nodes());
+
+        let mut team = Self::new(group, Arc::clone(&topology), Tier::flat(size));
+        let Some(segment) = team.share(members, second_board + Board::bytes(ranks, 0)) else {
+            return (team, None);
+        };
+        let board =
+            |start| (ranks > 1).then(|| Board::new(Arc::clone(&segment), start, place, ranks));
+        team.tier = Tier::new(Arc::clone(&topology), board(COUNTER_BYTES));
+        team.counter = (topology.nodes() == 1).then(|| Counter(Arc::clone(&segment)));
+
+        let node = Arc::new(Topology::from_leaders(vec![0; ranks]));
+        let tier = Tier::new(Arc::clone(&node), board(second_board));
+        let node_team = Self::new(Box::new(Silent { place, ranks }), node, tier);
+        (
+            team,
+            Some(Self {
+                has_messages: false,
+                ..node_team
+            }),
+        )
+    }
+
+    fn new(group: Box<dyn Group>, topology: Arc<Topology>, tier: Tier) -> Self {
+        Self {
+            group,
+            topology,
+            tier,
+            fallback: None,
+            counter: None,
+            has_messages: true,
+        }
+    }
+
+    /// A segment shared by the node's `members`, if every node can have one.
+    fn share(&mut self, members: &[usize], len: usize) -> Option<Arc<Segment>> {
+        let (segment, _offer) = if members.len() == 1 {
+            (Segment::private(len).ok(), None)
+        } else if members[0] == self.rank() {
+            let (segment, offer) = Segment::create(len).ok().unzip();
+            let ticket = to_bytes(&offer.as_ref().map_or(NO_TICKET, |offer| offer.ticket));
+            members[1..]
+                .iter()
+                .for_each(|&member| self.group.send(member, &ticket));
+            (segment, offer)
+        } else {
+            let ticket = to_words(&self.group.receive(members[0]));
+            (
+                Segment::attach([ticket[0], ticket[1], ticket[2]], len).ok(),
+                None,
+            )
+        };
+        let everywhere = self.crew().all(segment.is_some());
+        segment.filter(|_| everywhere).map(Arc::new)
+    }
+
+    /// This rank's number.
+    pub fn rank(&self) -> usize {
+        self.group.rank()
+    }
+
+    /// The number of ranks.
+    pub fn size(&self) -> usize {
+        self.group.size()
+    }
+
+    /// The nodes that the ranks are on.
+    pub fn topology(&self) -> &Arc<Topology> {
+        &self.topology
+    }
+
+    /// A word that every rank can update at any time, if they all share memory.
+    pub fn counter(&self) -> Option<Counter> {
+        self.counter.clone()
+    }
+
+    /// The group, for messages of the caller's own.
+    pub fn group(&mut self) -> &mut dyn Group {
+        &mut *self.group
+    }
+
+    /// Merges the records of all ranks, which it waits for. `merge` is associative and commutative.
+    pub fn reduce<const N: usize>(
+        &mut self,
+        record: [u64; N],
+        merge: impl Fn([u64; N], [u64; N]) -> [u64; N],
+    ) -> [u64; N] {
+        self.crew().reduce(record, merge)
+    }
+
+    /// Gives every rank the `record` of rank `root`.
+    pub fn record_of<const N: usize>(&mut self, root: usize, record: [u64; N]) -> [u64; N] {
+        let mine = if self.rank() == root { record } else { [0; N] };
+        self.reduce(mine, |a, b| std::array::from_fn(|word| a[word] | b[word]))
+    }
+
+    /// Tells every rank of the lowest one that has failed, if any has.
+    pub fn agree(&mut self, mine: Option<&Notice>) -> Option<(usize, Notice)> {
+        let candidate = mine.map_or(u64::MAX, |_| self.rank() as u64);
+        let [rank] = self.reduce([candidate], |[a], [b]| [a.min(b)]);
+        let rank = (rank != u64::MAX).then(|| to_usize(rank))?;
+        let record = self.record_of(rank, mine.map_or([0; RECORD_WORDS], Notice::to_record));
+        Some((rank, Notice::from_record(&record)))
+    }
+
+    /// Frees buffers that are too large to keep while no file is open.
+    pub fn rest(&mut self) {
+        self.fallback = None;
+        if Arena::bytes(self.tier.reserved.0, self.tier.reserved.1) > KEPT_ARENA_BYTES {
+            (self.tier.arena, self.tier.reserved) = (None, (0, 0));
+        }
+    }
+
+    pub(crate) fn has_messages(&self) -> bool {
+        self.has_messages
+    }
+
+    pub(crate) fn crew(&mut self) -> Crew<'_> {
+        Crew {
+            group: &mut *self.group,
+            tier: &mut self.tier,
+        }
+    }
+
+    /// The arrangement that uses messages alone, if the team has them.
+    pub(crate) fn flat_crew(&mut self) -> Option<Crew<'_>> {
+        let size = self.has_messages.then(|| self.size())?;
+        Some(Crew {
+            group: &mut *self.group,
+            tier: self.fallback.get_or_insert_with(|| Tier::flat(size)),
+        })
+    }
+}
+
+impl Notice {
+    fn to_record(&self) -> [u64; RECORD_WORDS] {
+        let mut text = self.text.as_bytes().to_vec();
+        text.resize((RECORD_WORDS - 2) * 8, 0);
+        let mut record = [0; RECORD_WORDS];
+        (record[0], record[1]) = (
+            self.code.cast_unsigned(),
+            self.text.len().min(text.len()) as u64,
+        );
+        record[2..].copy_from_slice(&to_words(&text));
+        record
+    }
+
+    fn from_record(record: &[u64; RECORD_WORDS]) -> Self {
+        let text = &to_bytes(&record[2..])[..to_usize(record[1])];
+        Self {
+            code: record[0].cast_signed(),
+            text: String::from_utf8_lossy(text).into_owned(),
+        }
+    }
+}
+
+/// The group of a team that is one node, and so has no use for messages.
+struct Silent {
+    place: usize,
+    ranks: usize,
+}
+
+impl Group for Silent {
+    fn rank(&self) -> usize {
+        self.place
+    }
+
+    fn size(&self) -> usize {
+        self.ranks
+    }
+
+    fn send(&mut self, _to: usize, _message: &[u8]) {
+        unreachable!("a single node sends no message");
+    }
+
+    fn post(&mut self, to: usize, message: Vec<u8>) {
+        self.send(to, &message);
+    }
+
+    fn flush(&mut self) {}
+
+    fn receive(&mut self, _from: usize) -> Vec<u8> {
+        unreachable!("a single node receives no message");
+    }
+}
