@@ -26,6 +26,9 @@ pub(crate) fn explained(errno: i32, message: impl Into<String>) -> io::Error {
 /// The system error number behind a device's error, if it has one. Unlike
 /// [`io::Error::raw_os_error`], this also knows errors with a message of their own, such as a
 /// remote server's.
+///
+/// For a remote file, `EHOSTUNREACH` means an unknown host, `ECONNREFUSED` that no server answered
+/// the open, `ECOMM` or `ETIMEDOUT` that it failed later, and `ELIBACC` a missing client library.
 pub fn errno_of(error: &io::Error) -> Option<i32> {
     let explained = || Some(error.get_ref()?.downcast_ref::<Explained>()?.errno);
     error.raw_os_error().or_else(explained)

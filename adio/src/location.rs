@@ -65,6 +65,11 @@ impl Location {
         (self.backend.names == Names::Paths).then(|| Path::new(&self.name))
     }
 
+    /// Whether the file is on a server that is reached by a URL.
+    pub fn is_remote(&self) -> bool {
+        matches!(self.backend.names, Names::Urls(_))
+    }
+
     /// The same file, under a name that survives a change of the working directory.
     #[must_use]
     pub fn anchored(mut self) -> Self {
@@ -106,4 +111,55 @@ fn strip_prefix<'a>(
         backend::by_name(prefix)?
     };
     Some((backend, rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_beats_the_hint() {
+        for (name, hint, backend, rest) in [
+            ("out.dat", "auto", "auto", "out.dat"),
+            ("out.dat", "URING", "uring", "out.dat"),
+            ("out.dat", "tape", "auto", "out.dat"),
+            ("out.dat", "xrootd", "auto", "out.dat"),
+            ("posix:out.dat", "uring", "posix", "out.dat"),
+            ("auto:out.dat", "null", "auto", "out.dat"),
+            ("null:", "posix", "null", ""),
+            ("lustre:/a/b", "uring", "uring", "/a/b"),
+            ("UFS:uring:b", "auto", "auto", "uring:b"),
+            ("run-12:30.dat", "posix", "posix", "run-12:30.dat"),
+            ("./null:a", "auto", "auto", "./null:a"),
+            ("root://host//a", "posix", "xrootd", "root://host//a"),
+            ("root:a", "auto", "auto", "root:a"),
+        ] {
+            let found = Location::parse(name.as_ref(), hint);
+            assert_eq!(
+                (found.backend.name, &*found.name),
+                (backend, rest.as_ref()),
+                "{name}"
+            );
+        }
+    }
+
+    #[test]
+    fn only_paths_are_anchored() {
+        let anchored = |name: &str| Location::parse(name.as_ref(), "auto").anchored();
+        let expected = std::env::current_dir().unwrap().join("a");
+        assert_eq!(anchored("uring:a").local_path(), Some(&*expected));
+        assert_eq!(anchored("null:a").local_path(), None);
+        assert_eq!(anchored("root://host//a").name, "root://host//a");
+    }
+
+    #[test]
+    fn a_suffix_goes_before_a_query() {
+        let suffixed = |name: &str| {
+            Location::parse(name.as_ref(), "auto")
+                .with_suffix(".1")
+                .name
+        };
+        assert_eq!(suffixed("a?b"), "a?b.1");
+        assert_eq!(suffixed("root://host//a?b"), "root://host//a.1?b");
+    }
 }

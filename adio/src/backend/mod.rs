@@ -27,7 +27,6 @@ pub(crate) enum Names {
     Ignored,
     /// A URL that starts with one of these schemes. Such a name selects the backend, and
     /// nothing else does.
-    #[expect(dead_code)]
     Urls(&'static [&'static str]),
 }
 
@@ -42,6 +41,7 @@ register! {
     posix,
     uring,
     null,
+    xrootd,
 }
 
 /// Leaves the choice among the local backends to [`choose`].
