@@ -3,6 +3,7 @@
 mod detect;
 mod doctor;
 mod hints;
+mod lfi;
 mod mpi;
 mod run;
 
@@ -25,6 +26,9 @@ enum Command {
     Hints(hints::ListHints),
     /// Tell what weftio finds on this machine, and what it will use
     Doctor(doctor::Doctor),
+    /// Show what an LFI file holds
+    #[command(subcommand)]
+    Lfi(lfi::Lfi),
 }
 
 fn main() -> ExitCode {
@@ -33,6 +37,7 @@ fn main() -> ExitCode {
         Command::Run(command) => Err(command.exec()),
         Command::Hints(command) => command.print(out),
         Command::Doctor(command) => command.print(out),
+        Command::Lfi(command) => command.print(out),
     };
     match outcome {
         Err(error) if !reader_left(&error) => {
