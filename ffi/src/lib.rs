@@ -1,1 +1,3 @@
 //! The C and Fortran symbols of weftio.
+
+mod rfio;
