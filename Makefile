@@ -45,7 +45,7 @@ test: test-rust test-mpi
 test-rust: provide-test
 	$(cargo_for_mpi) test --workspace
 
-test-mpi: provide-test $(VENV)/ready stage
+test-mpi: provide-test $(VENV)/ready build/mpi4py/ready stage
 	$(VENV)/bin/pytest --prefix="$(STAGE)" $(PYTEST_ARGS)
 
 test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
@@ -58,7 +58,7 @@ lint: provide-lint $(VENV)/ready
 	$(tracked) -z | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
-	$(tracked) -z '*.py' ':!:*test_*.py' ':!:*conftest.py' ':!:*/programs/*' \
+	$(tracked) -z '*.py' ':!:*test_*.py' ':!:*conftest.py' ':!:*/programs/*' ':!:*/clients/*' \
 		| xargs -0 $(VENV)/bin/mypy
 
 clean:
@@ -71,6 +71,15 @@ $(VENV)/ready: scripts/packages/python.txt
 	@echo "Installing the Python tools in $(VENV)"
 	python3 -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
+
+# The wheel runs on either MPI; only the source package holds the tests.
+build/mpi4py/ready: $(VENV)/ready
+	@echo "Fetching mpi4py's tests into $(@D)"
+	rm -rf $(@D)
+	$(VENV)/bin/pip download --quiet --no-deps --no-binary mpi4py --dest $(@D) \
+		--constraint scripts/packages/python.txt mpi4py
+	tar -xzf $(@D)/mpi4py-*.tar.gz -C $(@D) --no-same-owner --strip-components=1 --wildcards '*/test'
 	touch $@
 
 $(MPI5)/%/ready:

@@ -3,19 +3,20 @@
 A test that takes the `mpi` fixture runs once for each MPI of the machine:
 
     def test_example(mpi):
-        program = mpi.compile(Path(__file__).parent / "programs/example.c")
+        program = mpi.compile(PROGRAMS / "example.c")
         result = mpi.run(program, "an argument", ranks=3, hints={"cb_nodes": 2})
         assert (mpi.directory / "out.dat").read_bytes() == ...
 
 To run the same programs elsewhere, override the `launcher` fixture, or call `mpi.on(launcher)`.
 """
 
-from .host import ROOT, SUPPORT, Host
+from .host import PROGRAMS, ROOT, SUPPORT, Host
 from .launch import Launcher, LocalLauncher
 from .process import Result, execute
 from .runner import WEFTIO, Runner
 
 __all__ = [
+    "PROGRAMS",
     "ROOT",
     "SUPPORT",
     "WEFTIO",

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shlex
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from .process import Argument, execute
 
 ROOT = Path(__file__).resolve().parents[2]
 SUPPORT = ROOT / "tests/support"
+PROGRAMS = ROOT / "tests/programs"
 CACHE = ROOT / "build/programs"
 
 C_FLAGS = ("-std=gnu11", "-O1", "-g", "-Wall", "-Wextra", "-Werror", "-pthread")
@@ -31,6 +33,14 @@ class Host:
     @property
     def library(self) -> Path:
         return self.prefix / f"lib/libweftio_{self.abi}.so"
+
+    @property
+    def link_flags(self) -> list[str]:
+        """What links a program to weftio, from the installed pkg-config file."""
+        search = {"PKG_CONFIG_PATH": str(self.prefix / "lib/pkgconfig")}
+        return shlex.split(
+            execute(["pkg-config", "--libs", f"weftio-{self.abi}"], env=search).stdout
+        )
 
     @property
     def mpiexec(self) -> Path:
@@ -62,6 +72,17 @@ class Host:
         listing = execute([self.mpicc.with_name("ompi_info"), "--parsable"]).stdout
         return tuple(sorted(set(re.findall(r"^mca:io:(\w+):", listing, re.MULTILINE))))
 
+    @cached_property
+    def mpi_library(self) -> Path:
+        """The host's own C library."""
+        libraries = execute(["ldd", self.compile(SUPPORT / "no_files.c")]).stdout
+        return Path(re.findall(r"libmpi(?:ch)?\.so\S* => (\S+)", libraries)[0])
+
+    @cached_property
+    def file_symbols(self) -> set[str]:
+        """The host's MPI-IO functions, under both their names."""
+        return file_symbols(self.mpi_library, "--defined-only")
+
     def compile(self, *sources: Path, flags: Sequence[Argument] = ()) -> Path:
         """Builds a C or Fortran program, with warnings as errors. `flags` follow the sources."""
         if sources[0].suffix.lower() == ".f90":
@@ -77,6 +98,12 @@ class Host:
         # Debian's plain names are links to whichever MPI is the default, each by itself.
         suffixed = self.mpicc.with_name(f"{name}.{self.abi}")
         return suffixed if suffixed.exists() else self.mpicc.with_name(name)
+
+
+def file_symbols(binary: Path, selection: str) -> set[str]:
+    """The MPI-IO functions that a binary defines or uses; `selection` is an option of `nm`."""
+    listing = execute(["nm", "--dynamic", selection, binary]).stdout
+    return set(re.findall(r" (P?MPI_(?:File_|Register_datarep)\w*)", listing))
 
 
 @cache

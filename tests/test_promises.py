@@ -1,0 +1,70 @@
+"""What weftio promises beyond the standard: no lost bytes, no hangs, no traces."""
+
+import os
+from array import array
+
+import pytest
+
+from harness import PROGRAMS, execute
+
+on_each_backend = pytest.mark.parametrize("backend", ["posix", "uring"])
+
+
+@on_each_backend
+def test_promises(mpi, backend):
+    mpi.run(mpi.compile(PROGRAMS / "promises.c"), ranks=3, hints={"weftio_backend": backend})
+
+
+@on_each_backend
+def test_nonblocking_calls(mpi, backend):
+    mpi.run(mpi.compile(PROGRAMS / "nonblocking.c"), hints={"weftio_backend": backend})
+
+
+@on_each_backend
+def test_waiting_for_other_processes(mpi, backend):
+    program = mpi.compile(PROGRAMS / "waiting.c", flags=mpi.host.link_flags)
+    mpi.run(program, hints={"weftio_backend": backend})
+
+
+def test_names_permissions_and_messages(mpi):
+    bound_by_modes = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    mpi.run(*(bound_by_modes if os.geteuid() == 0 else []), mpi.compile(PROGRAMS / "names.c"))
+
+
+def test_nothing_is_printed_changed_or_left_behind(mpi):
+    result = mpi.run(mpi.compile(PROGRAMS / "footprint.c"), ranks=3)
+    assert (result.stdout, result.stderr) == ("", "")
+    assert [path.name for path in mpi.directory.iterdir()] == ["footprint.dat"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "names"),
+    [
+        ("left_open", ["left_open.dat"]),
+        ("closed_in_finalize", ["closed_in_finalize.dat", "opened_in_finalize.dat"]),
+    ],
+)
+def test_finalize_loses_nothing(mpi, ending, names):
+    mpi.run(mpi.compile(PROGRAMS / "endings.c"), ending, ranks=2)
+    assert sorted(path.name for path in mpi.directory.iterdir()) == names
+    for name in names:
+        assert array("i", (mpi.directory / name).read_bytes()) == array("i", range(200_000))
+
+
+def test_a_fatal_error_ends_the_job_and_says_why(mpi):
+    result = mpi.run(mpi.compile(PROGRAMS / "endings.c"), "fatal_error", check=False)
+    assert result.returncode != 0, result
+    assert "survived" not in result.stdout and "FAILED" not in result.stderr, result
+    assert "absent.dat" in result.stderr, result
+
+
+def test_preloading_does_no_harm_to_other_programs(host):
+    shell = ["sh", "-c", "echo weft | tr a-z A-Z; grep -c libweftio /proc/self/maps >/dev/null"]
+    result = execute(shell, env={"LD_PRELOAD": str(host.library)})
+    assert (result.stdout, result.stderr) == ("WEFT\n", "")
+
+
+def test_preloading_into_the_launcher_reaches_the_ranks(mpi):
+    program = mpi.compile(PROGRAMS / "footprint.c")
+    launch = mpi.launcher.command(mpi.host, 2, [str(program)])
+    assert execute(launch, env={"LD_PRELOAD": str(mpi.host.library)}).stderr == ""
