@@ -53,12 +53,9 @@ FORTRAN = [Program("bindings.F90", macro) for macro in ("MPIF_H", "USE_MPI", "US
 ALL = PLAIN + VARIANTS + FORTRAN
 
 
-def documented_departures() -> dict[str, tuple[str, str]]:
-    """For each case in the manual's tables: what OMPIO does, and what ROMIO does, if different."""
-    departures = {}
-    for line in DIFFERENCES.read_text().splitlines():
-        if line.startswith("| `"):
-            cases, _weftio, ompio, romio = (cell.strip() for cell in line.strip("|").split("|"))
-            for case in re.findall(r"`(\w+)`", cases):
-                departures[case] = (ompio.removeprefix("Same"), romio.removeprefix("Same"))
-    return departures
+def documented_departures() -> dict[str, bool]:
+    """The cases in the manual's tables, each with whether OMPIO is among those that depart."""
+    rows = re.findall(r"^\|.+\| (.+) \|.+\|(.+)\|$", DIFFERENCES.read_text(), re.M)
+    return {
+        case: ompio != "Same" for ompio, cases in rows for case in re.findall(r"`(\w+)`", cases)
+    }

@@ -30,7 +30,7 @@ def left_by(cases, directory):
 @pytest.fixture(scope="session")
 def on_ompio(hosts, tmp_path_factory):
     """Gives the cases of a program that OMPIO should pass, and what they leave there."""
-    departing = {case for case, (ompio, _) in suite.documented_departures().items() if ompio}
+    departing = {case for case, ompio in suite.documented_departures().items() if ompio}
 
     @cache
     def record(program):
