@@ -18,7 +18,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
         .replace(is_invisible, "")
         .replace("\r\n", "\n")
         .replace('\r', "\n");
-    (!text.contains('\0')).then_some(text)
+    // Text may be padded with NULs, but only binary data has the control codes that follow.
+    (!text.contains(|code| matches!(code, '\x01'..='\x06'))).then(|| text.replace('\0', " "))
 }
 
 /// Byte-order marks (joined files have several), zero-width spaces, and DOS's end-of-file mark.

@@ -34,6 +34,7 @@ fn layout_does_not_matter() {
             " # why\n",
             "#why\n",
             ";\n",
+            "\0\0\n",
             " \t\n  ",
             "\n\u{FEFF}",
         ] {
