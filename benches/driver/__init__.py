@@ -1,0 +1,1 @@
+"""Runs the benchmark programs under each MPI-IO, and presents the results."""

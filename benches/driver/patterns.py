@@ -1,0 +1,149 @@
+"""The access patterns, and what weftio aims at on each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+KIB = 1 << 10
+MIB = 1 << 20
+
+FLOOR_GOAL = 1.25
+"""Most time that a bulk collective pattern should take, over the floor's."""
+HIDDEN_GOAL = 0.8
+"""Least part of a nonblocking write that should hide behind the caller's work."""
+
+
+@dataclass(frozen=True)
+class Pattern:
+    name: str
+    title: str
+    size: int
+    """Bytes in all, at scale 1."""
+    arguments: str
+    """The program's workload, then its options."""
+    gains: Mapping[str, float | None] = field(default_factory=lambda: {"write": 1, "read": 1})
+    """Each phase's target speed over the best peer, if any. Empty where overlap is measured."""
+    near_floor: bool = False
+    """Whether FLOOR_GOAL applies."""
+    memory_goal: int = 32 * MIB
+    program: str = "mpiio"
+    hints: tuple[str, ...] = ()
+
+    @property
+    def phases(self) -> list[str]:
+        return list(self.gains) or ["write", "exposed"]
+
+
+def _gains(write: float | None, read: float | None) -> dict[str, float | None]:
+    return {"write": write, "read": read}
+
+
+_BLOCKS = f"calls --piece {16 * MIB}"
+_FINE = "interleaved --piece 64"
+_ROWS = "fields --piece 384"
+
+_BULK = (
+    Pattern("contiguous", "Contiguous 16 MiB blocks", 256 * MIB, _BLOCKS, near_floor=True),
+    Pattern(
+        "interleaved-8",
+        "Interleaved 8 B",
+        32 * MIB,
+        "interleaved --piece 8",
+        _gains(25, 20),
+        near_floor=True,
+    ),
+    Pattern("interleaved-64", "Interleaved 64 B", 128 * MIB, _FINE, _gains(5, 4), near_floor=True),
+    Pattern(
+        "interleaved-4k",
+        "Interleaved 4 KiB",
+        256 * MIB,
+        "interleaved --piece 4096",
+        _gains(1.5, 1.3),
+        near_floor=True,
+    ),
+    Pattern(
+        "fields",
+        "24 3-D fields",
+        243 * MIB,
+        f"{_ROWS} --fields 24",
+        _gains(2.5, 1.6),
+        near_floor=True,
+    ),
+    Pattern(
+        "fields-sync",
+        "24 3-D fields, synced",
+        243 * MIB,
+        f"{_ROWS} --fields 24 --sync",
+        {"write": 2.2},
+        near_floor=True,
+    ),
+    Pattern(
+        "mesh",
+        "Unstructured mesh",
+        72 * MIB,
+        "mesh",
+        _gains(6, 3),
+        near_floor=True,
+        memory_goal=64 * MIB,
+    ),
+    Pattern(
+        "independent-64",
+        "Independent, interleaved 64 B",
+        64 * MIB,
+        f"{_FINE} --independent",
+        _gains(1.5, 1.3),
+    ),
+)
+
+_SMALL = (
+    Pattern("calls-4k", "Independent 4 KiB calls", 32 * MIB, "calls --piece 4096 --independent"),
+    Pattern("collective-512", "Collective 512 B calls", 4 * MIB, "calls --piece 512"),
+    Pattern("shared-128", "Shared-pointer 128 B calls", 2 * MIB, "shared --piece 128"),
+    Pattern("open-close", "Open, 4 KiB, close in a loop", 512 * KIB, "opens --piece 4096"),
+)
+
+OVERLAP = (
+    Pattern("overlap", "MPI_File_iwrite", 16 * MIB, "overlap --piece 256 --independent", {}),
+    Pattern("overlap-all", "MPI_File_iwrite_all", 16 * MIB, "overlap --piece 256", {}),
+)
+"""These run on half the ranks, to leave cores free, and have no floor."""
+
+_CLIENTS = tuple(
+    Pattern(program, title, 81 * MIB, f"{_ROWS} --fields 8", _gains(None, None), program=program)
+    for program, title in (("hdf5", "HDF5 hyperslabs"), ("pnetcdf", "PnetCDF variables"))
+)
+
+_DIRECT = ("direct_read=true", "direct_write=true")
+DEVICE = (
+    Pattern("cold", "Cold, contiguous", 256 * MIB, f"{_BLOCKS} --cold", {"read": None}),
+    Pattern("cold-64", "Cold, interleaved 64 B", 128 * MIB, f"{_FINE} --cold", {"read": None}),
+    Pattern(
+        "direct",
+        "O_DIRECT, contiguous",
+        256 * MIB,
+        f"{_BLOCKS} --direct",
+        _gains(None, None),
+        hints=_DIRECT,
+    ),
+    Pattern(
+        "direct-64",
+        "O_DIRECT, interleaved 64 B",
+        128 * MIB,
+        f"{_FINE} --direct",
+        _gains(None, None),
+        hints=_DIRECT,
+    ),
+)
+"""These wait for the disk, and compare weftio's backends."""
+
+_DEFAULT = _BULK + _SMALL + OVERLAP + _CLIENTS
+ALL = _DEFAULT + DEVICE
+
+GROUPS: Mapping[str, tuple[Pattern, ...]] = {
+    "default": _DEFAULT,
+    "all": ALL,
+    "bulk": _BULK,
+    "small": _SMALL,
+    "nonblocking": OVERLAP,
+    "clients": _CLIENTS,
+    "device": DEVICE,
+}
