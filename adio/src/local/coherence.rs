@@ -4,10 +4,9 @@
 
 use std::fs::{File, Metadata};
 use std::mem::MaybeUninit;
-use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::MetadataExt;
-use std::sync::{Mutex, PoisonError};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 use std::{io, mem, thread};
 
@@ -15,13 +14,10 @@ use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, PosixFadviseAdvice, fallocate, posix_fadvise};
 use nix::unistd;
 
-use super::range_lock;
 use super::sys::uninterrupted;
 
 /// GlusterFS clients keep a copy of files up to this size, which only time or a write removes.
 const GLUSTER_SMALL_FILE: u64 = 64 << 10;
-/// A multiple of the page size on every architecture.
-const PAGE_MULTIPLE: u64 = 64 << 10;
 
 /// How the nodes that use a file system cache it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,7 +28,8 @@ pub(super) enum Caching {
     Coherent,
     /// A client revalidates its cache when it takes a lock, and flushes it when it gives one up.
     Nfs,
-    /// The master tells clients of changes, and they drop their caches a moment later.
+    /// Each descriptor has a cache. It is dropped a moment after another node writes, and no call
+    /// waits for that.
     MooseFs,
     /// Clients trust their caches for up to a second, even under a lock.
     GlusterFs,
@@ -63,16 +60,29 @@ impl From<&Metadata> for Version {
     }
 }
 
+/// Which descriptor serves reads.
+enum Reader {
+    /// The file's own.
+    Original,
+    /// One that the next read has to open.
+    Wanted,
+    Fresh(Arc<File>),
+}
+
 /// This node's cache of one file.
 pub(super) struct Cache {
     caching: Caching,
     last_seen: Mutex<Version>,
+    reader: Mutex<Reader>,
 }
 
 impl Cache {
     pub fn new(caching: Caching, at_open: &Metadata) -> Self {
-        let last_seen = Mutex::new(at_open.into());
-        Self { caching, last_seen }
+        Self {
+            caching,
+            last_seen: Mutex::new(at_open.into()),
+            reader: Mutex::new(Reader::Original),
+        }
     }
 
     /// Makes a file that was just opened show what others had closed before.
@@ -83,13 +93,12 @@ impl Cache {
         }
     }
 
-    /// Makes `range` current after it was locked, where the lock alone almost does.
-    pub fn locked(&self, file: &File, range: Range<u64>) -> io::Result<()> {
-        if self.caching == Caching::MooseFs {
-            fetch_attributes(file)?;
-            drop_pages(file, range);
+    /// Makes reads current after a lock was taken, where that is cheap and the lock does not do it.
+    pub fn locked(&self, file: &File) -> io::Result<()> {
+        match self.caching {
+            Caching::MooseFs => self.refresh(file),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     pub fn publish(&self, file: &File) -> io::Result<()> {
@@ -106,26 +115,55 @@ impl Cache {
 
     pub fn refresh(&self, file: &File) -> io::Result<()> {
         match self.caching {
-            Caching::Local | Caching::Coherent => return Ok(()),
-            Caching::Nfs => {}
-            // The master's answer queues behind its notices of earlier changes.
-            Caching::MooseFs => range_lock::query(file),
-            // Its answer replaces the attributes that the client keeps apart from the kernel's.
-            Caching::GlusterFs | Caching::Unknown => sync_data(file)?,
+            Caching::Local | Caching::Coherent => {}
+            Caching::Nfs => {
+                fetch_attributes(file)?;
+                drop_pages(file);
+            }
+            Caching::MooseFs => {
+                fetch_attributes(file)?;
+                *lock(&self.reader) = Reader::Wanted;
+            }
+            Caching::GlusterFs => {
+                // The answer replaces the attributes that the client keeps apart from the kernel's.
+                sync_data(file)?;
+                fetch_attributes(file)?;
+                self.drop_small_file_copy(file)?;
+                drop_pages(file);
+            }
+            Caching::Unknown => {
+                sync_data(file)?;
+                fetch_attributes(file)?;
+                drop_pages(file);
+                *lock(&self.reader) = Reader::Wanted;
+            }
         }
-        fetch_attributes(file)?;
-        if self.caching == Caching::GlusterFs {
-            self.drop_small_file_copy(file)?;
-        }
-        drop_pages(file, 0..u64::MAX);
         Ok(())
     }
 
+    /// The descriptor to read through in place of `file`, if that may hold stale bytes. It is
+    /// younger than the last refresh, so it has cached nothing older.
+    pub fn reader(&self, file: &File) -> io::Result<Option<Arc<File>>> {
+        let flags = match self.caching {
+            // Another process's descriptor could put stale bytes back into the kernel's pages.
+            // MooseFS takes direct reads at any alignment.
+            Caching::MooseFs => libc::O_DIRECT,
+            Caching::Unknown => 0,
+            _ => return Ok(None),
+        };
+        let mut reader = lock(&self.reader);
+        if matches!(*reader, Reader::Wanted) {
+            *reader =
+                reopen(file, flags)?.map_or(Reader::Original, |file| Reader::Fresh(file.into()));
+        }
+        Ok(match &*reader {
+            Reader::Fresh(file) => Some(Arc::clone(file)),
+            Reader::Original | Reader::Wanted => None,
+        })
+    }
+
     fn drop_small_file_copy(&self, file: &File) -> io::Result<()> {
-        let mut last_seen = self
-            .last_seen
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut last_seen = lock(&self.last_seen);
         let before = mem::replace(&mut *last_seen, (&file.metadata()?).into());
         if before == *last_seen || before.size.min(last_seen.size) > GLUSTER_SMALL_FILE {
             return Ok(());
@@ -135,6 +173,24 @@ impl Cache {
             await_next_second();
         }
         Ok(())
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Opens the same file again for reading, whatever has become of its name. Where that is not
+/// allowed, or there is no `/proc`, dropping the kernel's pages is the best that is left.
+fn reopen(file: &File, flags: i32) -> io::Result<Option<File>> {
+    use io::ErrorKind::{NotFound, PermissionDenied};
+    let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+    match File::options().read(true).custom_flags(flags).open(path) {
+        Err(error) if matches!(error.kind(), NotFound | PermissionDenied) => {
+            drop_pages(file);
+            Ok(None)
+        }
+        opened => opened.map(Some),
     }
 }
 
@@ -160,17 +216,10 @@ fn fetch_attributes(file: &File) -> io::Result<()> {
     }
 }
 
-/// Drops the kernel's clean pages that touch `range`.
-fn drop_pages(file: &File, range: Range<u64>) {
-    // The kernel keeps a page that is only partly covered. A length of zero means "to the end".
-    let start = range.start - range.start % PAGE_MULTIPLE;
-    let end = range.end.checked_next_multiple_of(PAGE_MULTIPLE);
-    let length = end.and_then(|end| end.saturating_sub(start).try_into().ok());
-    if let Ok(start) = start.try_into() {
-        let advice = PosixFadviseAdvice::POSIX_FADV_DONTNEED;
-        // On a regular file this fails for bad arguments only.
-        let _ = posix_fadvise(file, start, length.unwrap_or(0), advice);
-    }
+/// Drops the kernel's clean pages of the file.
+fn drop_pages(file: &File) {
+    // On a regular file this fails for bad arguments only.
+    let _ = posix_fadvise(file, 0, 0, PosixFadviseAdvice::POSIX_FADV_DONTNEED);
 }
 
 fn await_next_second() {

@@ -90,6 +90,9 @@ impl<E: Engine> Device for LocalDevice<E> {
         if self.local.kind == Kind::Stream {
             return self.pull(transfers);
         }
+        if let Some(reader) = self.local.cache.reader(&self.local.file)? {
+            return self.engine.read(reader.as_fd(), transfers);
+        }
         let buffered = self.local.file.as_fd();
         match &self.local.direct {
             Some(direct) => direct.read(&self.engine, buffered, self.size()?, transfers),
@@ -158,7 +161,7 @@ impl<E: Engine> Device for LocalDevice<E> {
         if !range_lock::set(file, range.clone(), Some(kind))? {
             return Ok(false);
         }
-        if let Err(cause) = self.local.cache.locked(file, range.clone()) {
+        if let Err(cause) = self.local.cache.locked(file) {
             // The first failure is the one to tell.
             let _ = self.unlock(range);
             return Err(cause);

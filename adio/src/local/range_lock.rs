@@ -22,7 +22,13 @@ pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io:
     if start >= end {
         return Ok(true);
     }
-    let request = request(kind, start, end - start);
+    let request = libc::flock {
+        l_type: lock_type(kind),
+        l_whence: 0,
+        l_start: start,
+        l_len: end - start,
+        l_pid: 0,
+    };
     match uninterrupted(|| fcntl(file, FcntlArg::F_OFD_SETLK(&request))) {
         Ok(_) => Ok(true),
         Err(Errno::EAGAIN | Errno::EACCES) if kind.is_some() => Ok(false),
@@ -32,23 +38,6 @@ pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io:
             Err(explained(libc::EOPNOTSUPP, message))
         }
         Err(errno) => Err(errno.into()),
-    }
-}
-
-/// Asks who locks the first byte, for the sake of the round trip to the lock server.
-pub(super) fn query(file: &File) {
-    let mut request = request(Some(LockKind::Shared), 0, 1);
-    // Without a lock server there is nothing to wait for.
-    let _ = uninterrupted(|| fcntl(file, FcntlArg::F_OFD_GETLK(&mut request)));
-}
-
-fn request(kind: Option<LockKind>, start: libc::off_t, length: libc::off_t) -> libc::flock {
-    libc::flock {
-        l_type: lock_type(kind),
-        l_whence: 0,
-        l_start: start,
-        l_len: length,
-        l_pid: 0,
     }
 }
 
