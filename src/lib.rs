@@ -1,1 +1,78 @@
-//! MPI-IO in Rust.
+//! MPI-IO in Rust: any access pattern near the speed of contiguous I/O.
+//!
+//! Open a [`File`] on a communicator of the [`mpi`] crate, give each rank a [`View`] of it, and
+//! read or write slices. An [`Access`] says where and with whom; [`File::scope`] runs accesses in
+//! the background.
+//!
+//! ```
+//! use mpi::traits::Communicator;
+//! use weftio::{Access, Amode, Element, File, Hints, Position, View};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let universe = mpi::initialize().ok_or("MPI is already running")?;
+//! let world = universe.world();
+//! let (rank, ranks) = (u64::try_from(world.rank())?, i64::from(world.size()));
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("values.dat");
+//! let hints = Hints { coll_write_bufsize: Some(4 << 20), ..Hints::default() };
+//! let file = File::open(&world, &path, Amode::CREATE | Amode::RDWR, &hints)?;
+//!
+//! // Each rank sees every `ranks`-th value of the file.
+//! let value = f64::datatype();
+//! file.set_view(&View::new(8 * rank, &value, &value.resized(0, 8 * ranks)?))?;
+//!
+//! file.write(Access::collective(Position::At(0)), &[1.5, 2.5, 3.5])?;
+//! let mut values = [0.0; 4];
+//! assert_eq!(file.read(Access::collective(Position::At(1)), &mut values)?, 2);
+//! assert_eq!(values, [2.5, 3.5, 0.0, 0.0]);
+//! file.close()?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod amode;
+mod buffer;
+mod error;
+mod file;
+#[doc(hidden)]
+pub mod host;
+mod pending;
+mod report;
+mod representation;
+mod view;
+mod worker;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use amode::Amode;
+pub use buffer::{Buffer, Element};
+pub use error::{Error, ErrorClass, Result};
+pub use file::{Access, File, Position, Request, Scope, Whence};
+pub use mpi;
+#[doc(hidden)]
+pub use pending::{Pending, Transfer};
+#[doc(hidden)]
+pub use representation::Converter;
+pub use representation::Representation;
+pub use view::{Displacement, View};
+#[doc(hidden)]
+pub use weftio_collective::plan::Direction;
+pub use weftio_datatype::{ArrayOrder, Datatype, DistributedAxis, Distribution, SubarrayAxis, TypeError};
+pub use weftio_hints::{AccessStyle, Atomicity, Hints, Mode, Switch};
+
+/// Locks a mutex even if a panic has poisoned it. The panic was reported as an error of its own
+/// call, and must not turn every later call into one.
+#[doc(hidden)]
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Prints a warning in one piece.
+#[doc(hidden)]
+pub fn warn(message: &impl Display) {
+    // With standard error closed there is nobody to tell.
+    let _ = std::io::stderr().write_all(format!("weftio: warning: {message}\n").as_bytes());
+}

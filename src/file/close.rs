@@ -1,0 +1,119 @@
+//! Closing (MPI 4.1, §14.2.2).
+
+use std::path::PathBuf;
+use std::sync::{Arc, PoisonError};
+use std::{fs, io, thread};
+
+use weftio_adio::{Location, Phase};
+
+use super::{File, Open};
+use crate::error::{Error, Result, agree};
+use crate::host::context::Context;
+use crate::report::Subject;
+use crate::{Amode, host, warn};
+
+impl File {
+    /// Completes all pending work and closes the file, whose data any later open then sees.
+    /// Collective; an error on one rank reaches all, those of requests never waited for included.
+    ///
+    /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
+    pub fn close(mut self) -> Result<()> {
+        self.open.take().map_or(Ok(()), |open| open.close())
+    }
+
+    /// Completes all pending work and hands it to the file system, without other ranks.
+    #[doc(hidden)]
+    pub fn flush(&self) -> Result<()> {
+        let open = self.inner();
+        open.named(open.flush())
+    }
+}
+
+impl Drop for File {
+    fn drop(&mut self) {
+        let Some(open) = self.open.take() else {
+            return;
+        };
+        // The other ranks cannot be expected to join a rank that is unwinding.
+        let outcome = if host::is_running() && !thread::panicking() { open.close() } else { open.close_alone() };
+        if let Err(error) = outcome {
+            warn(&error);
+        }
+    }
+}
+
+/// What is left to do once every rank has closed its device.
+struct Remains {
+    context: Context,
+    doomed: Option<Location>,
+    counter_file: Option<PathBuf>,
+}
+
+impl Open {
+    fn flush(&self) -> Result<()> {
+        self.settle();
+        let (opening, sync) = (&self.backing.opening, self.setup().tuning.hints.sync_on_close);
+        let flushed = match opening.opened() {
+            Some(store) if self.amode.writes() => {
+                opening.meter.time(Phase::Device, || if sync { store.device().sync() } else { store.device().publish() })
+            }
+            _ => Ok(()),
+        };
+        self.backing.take_deferred().and(flushed.map_err(Error::from))
+    }
+
+    fn close(self) -> Result<()> {
+        let (name, flushed) = (self.backing.name.clone(), self.flush());
+        self.report();
+        let (closed, mut remains) = self.close_device();
+        let outcome = agree(&mut remains.context.team, flushed.and(closed));
+        let removed = remains.remove_files();
+        let removed = agree(&mut remains.context.team, removed);
+        remains.context.release();
+        outcome.and(removed).map_err(|error| error.in_file(&name))
+    }
+
+    fn close_alone(self) -> Result<()> {
+        let (name, flushed) = (self.backing.name.clone(), self.flush());
+        let (closed, remains) = self.close_device();
+        flushed.and(closed).and(remains.remove_files()).map_err(|error| error.in_file(&name))
+    }
+
+    fn report(&self) {
+        if let Some(ledger) = &self.backing.ledger {
+            let (setup, opening) = (self.setup(), &self.backing.opening);
+            let subject = Subject {
+                hints: &setup.tuning.hints,
+                backend: self.backend,
+                file_system: opening.opened().map(|store| store.traits().file_system),
+                networked: self.backing.terrain.networked,
+                aggregators: &setup.tuning.aggregators,
+                atomic: setup.atomic,
+                meter: &opening.meter,
+                speaker: self.backing.role.lead,
+            };
+            ledger.publish(&mut self.context().team, &subject);
+        }
+    }
+
+    fn close_device(self) -> (Result<()>, Remains) {
+        drop((self.independent_worker, self.collective_worker));
+        let backing = Arc::into_inner(self.backing).expect("the workers have ended");
+        let doomed = backing.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
+        let remains = Remains {
+            context: self.context.into_inner().unwrap_or_else(PoisonError::into_inner),
+            doomed: backing.role.location.filter(|_| doomed),
+            counter_file: self.shared_pointer.close(),
+        };
+        (backing.opening.close().map_err(Error::from), remains)
+    }
+}
+
+impl Remains {
+    fn remove_files(&self) -> Result<()> {
+        let unless_gone = |outcome: io::Result<()>| outcome.or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) });
+        let counter = self.counter_file.as_ref().map_or(Ok(()), fs::remove_file);
+        let data = self.doomed.as_ref().map_or(Ok(()), Location::delete);
+        Ok(unless_gone(data).and(unless_gone(counter))?)
+    }
+}

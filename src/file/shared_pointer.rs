@@ -1,0 +1,151 @@
+//! The shared file pointer (MPI 4.1, §14.4.4).
+//!
+//! The pointer is a *base*, which only collective calls change and every rank keeps, plus a
+//! *counter* that independent calls add to and that never goes back. On one node the counter is a
+//! word of shared memory. Across nodes it is a small file, made by the first rank that needs it.
+
+use std::ffi::OsString;
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+use std::{env, io};
+
+use nix::unistd::{AccessFlags, access};
+use weftio_adio::{Location, LockKind, LockTimeout, OpenOptions, Store, is_networked};
+use weftio_collective::{Counter, Team, broadcast};
+
+use crate::error::{Error, ErrorClass, Result, agree};
+use crate::lock;
+
+pub(super) struct SharedPointer {
+    base: AtomicU64,
+    counter: Tally,
+    /// The counter at the last collective call, and whether this rank has added to it since.
+    last_seen: AtomicU64,
+    touched: AtomicBool,
+}
+
+enum Tally {
+    Private(AtomicU64),
+    Memory(Counter),
+    File(CounterFile),
+}
+
+impl SharedPointer {
+    /// Collective. The ranks must synchronise once more before any uses the pointer.
+    pub fn new(team: &mut Team, private: bool, data_file: Option<&Path>, start: u64) -> Self {
+        let counter = match team.counter() {
+            _ if private => Tally::Private(AtomicU64::new(0)),
+            Some(counter) => {
+                counter.word().store(0, Relaxed);
+                Tally::Memory(counter)
+            }
+            None => Tally::File(CounterFile::name(team, data_file)),
+        };
+        Self { base: start.into(), counter, last_seen: 0.into(), touched: false.into() }
+    }
+
+    /// Moves the pointer on by `etypes`, and returns where it was. Waits for no rank to call MPI.
+    pub fn advance(&self, etypes: u64, timeout: Duration) -> Result<u64> {
+        if etypes > 0 {
+            self.touched.store(true, Relaxed);
+        }
+        let before = match &self.counter {
+            Tally::Private(word) => word.fetch_add(etypes, Relaxed),
+            Tally::Memory(counter) => counter.word().fetch_add(etypes, Relaxed),
+            Tally::File(file) => file.fetch_add(etypes, timeout)?,
+        };
+        Ok(self.base.load(Relaxed).wrapping_add(before))
+    }
+
+    /// The pointer, once every rank's earlier calls have moved it. Collective.
+    pub fn settle(&self, team: &mut Team, timeout: Duration) -> Result<u64> {
+        let [touched] = team.reduce([self.touched.swap(false, Relaxed).into()], |[a], [b]| [a | b]);
+        if touched == 1 {
+            let private = matches!(self.counter, Tally::Private(_));
+            let reading = if private || team.rank() == 0 { self.advance(0, timeout) } else { Ok(0) };
+            let reading = agree(team, reading).inspect_err(|_| self.touched.store(true, Relaxed))?;
+            let [position] = if private { [reading] } else { team.record_of(0, [reading]) };
+            self.last_seen.store(position.wrapping_sub(self.base.load(Relaxed)), Relaxed);
+        }
+        Ok(self.base.load(Relaxed).wrapping_add(self.last_seen.load(Relaxed)))
+    }
+
+    /// Moves the pointer to `position`. Every rank does so, straight after [`settle`](Self::settle).
+    pub fn set(&self, position: u64) {
+        self.base.store(position.wrapping_sub(self.last_seen.load(Relaxed)), Relaxed);
+    }
+
+    /// Lets go of the counter's file, and returns its path if this rank has used it.
+    pub fn close(self) -> Option<PathBuf> {
+        match self.counter {
+            Tally::File(file) => lock(&file.store).take().and(file.path),
+            _ => None,
+        }
+    }
+}
+
+struct CounterFile {
+    /// `None` if there is no directory that all ranks can write.
+    path: Option<PathBuf>,
+    store: Mutex<Option<std::sync::Arc<Store>>>,
+}
+
+impl CounterFile {
+    /// Rank 0 chooses a name, and makes nothing. Collective.
+    fn name(team: &mut Team, data_file: Option<&Path>) -> Self {
+        let one_node = team.topology().nodes() == 1;
+        let directory = (team.rank() == 0).then(|| shared_directory(data_file, one_node)).flatten();
+        let name = format!(".weftio-pointer-{:016x}", RandomState::new().hash_one(std::process::id()));
+        let path = directory.map(|directory| directory.join(name).into_os_string().into_vec());
+        let path = broadcast(team.group(), 0, path.unwrap_or_default());
+        Self { path: (!path.is_empty()).then(|| OsString::from_vec(path).into()), store: Mutex::default() }
+    }
+
+    fn fetch_add(&self, amount: u64, timeout: Duration) -> Result<u64> {
+        let path = self.path.as_ref().ok_or_else(|| {
+            Error::new(ErrorClass::UnsupportedOperation, "across nodes the shared file pointer needs a shared directory that can be written")
+        })?;
+        self.update(path, amount, timeout).map_err(|error| {
+            if LockTimeout::is(&error) {
+                return Error::new(ErrorClass::TimedOut, format!("the shared file pointer was still in use after {timeout:?}"));
+            }
+            let cause = format!("the shared file pointer, in {}: {error}", path.display());
+            Error::new(Error::from(error).class(), cause)
+        })
+    }
+
+    fn update(&self, path: &Path, amount: u64, timeout: Duration) -> io::Result<u64> {
+        let store = match &mut *lock(&self.store) {
+            Some(store) => store.clone(),
+            unopened => {
+                let options = OpenOptions { read: true, write: true, create: true, permissions: Some(0o600), ..OpenOptions::default() };
+                unopened.insert(Store::new(Location::local(path).open(&options)?, Default::default()).into()).clone()
+            }
+        };
+        let (held, mut bytes) = (store.lock(0..8, LockKind::Exclusive, timeout)?, [0; 8]);
+        store.read_at(0, &mut bytes).map_err(|partial| partial.cause)?;
+        let before = u64::from_le_bytes(bytes);
+        if amount > 0 {
+            store.write_at(0, &before.wrapping_add(amount).to_le_bytes()).map_err(|partial| partial.cause)?;
+        }
+        held.release().map(|()| before)
+    }
+}
+
+/// A directory that can be written and that all ranks see: the nearest above the data on the same
+/// file system, or else one of the user's on a networked file system.
+fn shared_directory(data_file: Option<&Path>, one_node: bool) -> Option<PathBuf> {
+    let device = |path: &Path| path.metadata().ok().map(|metadata| metadata.dev());
+    let beside = data_file.into_iter().flat_map(|file| {
+        let data_device = device(file);
+        file.ancestors().skip(1).filter(move |directory| device(directory) == data_device).map(Path::to_path_buf)
+    });
+    let own = [env::current_dir().ok(), env::home_dir(), Some(env::temp_dir())].into_iter().flatten();
+    let mut candidates = beside.chain(own.filter(|directory| one_node || is_networked(directory)));
+    candidates.find(|directory| access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_ok())
+}

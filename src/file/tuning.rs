@@ -1,0 +1,101 @@
+//! Hints, turned into the settings that accesses run with.
+
+use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{LazyLock, Mutex};
+
+use weftio_adio::{Policy, Sieve};
+use weftio_collective::plan::{Preference, Terrain, Topology};
+use weftio_collective::{Team, broadcast};
+use weftio_hints::{BufferSizes, Hints, Note, Switch};
+
+use super::Role;
+use crate::{Direction, lock, warn};
+
+/// The hints in force on a file, and what follows from them.
+#[derive(Debug)]
+pub(super) struct Tuning {
+    pub hints: Hints,
+    pub aggregators: Vec<usize>,
+    /// The aggregators when this node's ranks work on their own, numbered within the node.
+    pub node_aggregators: Vec<usize>,
+}
+
+impl Tuning {
+    pub fn new(mut hints: Hints, terrain: &Terrain, role: &Role, team: &Team) -> Self {
+        hints.fill_buffer_sizes(if terrain.slow_calls { BufferSizes::NETWORKED } else { BufferSizes::LOCAL });
+        let topology = team.topology();
+        let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node].map(|limit| limit.map(|limit| limit as usize));
+        let aggregators = role.sole_opener.map_or_else(|| topology.aggregators(total, per_node, terrain.stripe), |rank| vec![rank]);
+        let node_aggregators = on_node(&aggregators, topology, team.rank());
+        Self { hints, aggregators, node_aggregators }
+    }
+
+    pub fn collective_buffer(&self, direction: Direction) -> u64 {
+        let size = pick(direction, self.hints.coll_read_bufsize, self.hints.coll_write_bufsize);
+        size.expect("`new` fills in the sizes")
+    }
+
+    /// A collective call is bound by the collective buffer even when ranks go on alone.
+    pub fn policy(&self, direction: Direction, collective: bool) -> Policy {
+        let hints = &self.hints;
+        let buffer = pick(direction, hints.noncoll_read_bufsize, hints.noncoll_write_bufsize).expect("`new` fills in the sizes");
+        let largest_transfer = if collective { self.collective_buffer(direction) } else { u64::MAX };
+        let sieve = match pick(direction, hints.ds_read, hints.ds_write) {
+            Switch::Automatic => Sieve::Automatic,
+            Switch::Enable => Sieve::Always,
+            Switch::Disable => Sieve::Never,
+        };
+        Policy { buffer: buffer.min(largest_transfer), largest_transfer, sieve, covered: false, lock_timeout: hints.rwlock_timeout }
+    }
+
+    pub fn preference(&self, direction: Direction, role: &Role) -> Preference {
+        match self.hints.two_phase(direction == Direction::Write) {
+            _ if role.private => Preference::Direct,
+            _ if role.sole_opener.is_some() => Preference::AggregatorsOnly,
+            Switch::Automatic => Preference::Automatic,
+            Switch::Enable => Preference::Exchange,
+            Switch::Disable => Preference::Direct,
+        }
+    }
+}
+
+fn pick<T>(direction: Direction, read: T, write: T) -> T {
+    match direction {
+        Direction::Read => read,
+        Direction::Write => write,
+    }
+}
+
+/// The places on `rank`'s node of those `aggregators` that are there, or else of its first rank.
+fn on_node(aggregators: &[usize], topology: &Topology, rank: usize) -> Vec<usize> {
+    let members = topology.members(topology.node_of(rank));
+    let places: Vec<_> = aggregators.iter().filter_map(|rank| members.binary_search(rank).ok()).collect();
+    if places.is_empty() { vec![0] } else { places }
+}
+
+/// A hash that is the same in every process.
+pub(super) fn digest(value: &impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// Gives every rank the collective hints of rank 0. Collective.
+pub(super) fn adopt_first_ranks(team: &mut Team, hints: &mut Hints) {
+    let message = broadcast(team.group(), 0, hints.encode_collective());
+    hints.adopt_collective(&message);
+}
+
+/// Prints each warning once in a process's life. All ranks usually have the same, so only the
+/// lowest that has any speaks. Collective.
+pub(super) fn warn_once(team: &mut Team, notes: &[Note]) {
+    static PRINTED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
+    let warnings = notes.iter().filter(|note| note.is_warning()).map(Note::to_string);
+    let fresh: Vec<_> = warnings.filter(|warning| lock(&PRINTED).insert(warning.clone())).collect();
+    let rank = team.rank() as u64;
+    let [speaker] = team.reduce([if fresh.is_empty() { u64::MAX } else { rank }], |[a], [b]| [a.min(b)]);
+    if speaker == rank {
+        fresh.iter().for_each(warn);
+    }
+}

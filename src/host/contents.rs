@@ -1,0 +1,154 @@
+//! The arguments that a derived datatype was built from (MPI 4.1, §5.1.13).
+
+use std::ffi::c_int;
+
+use super::sys::{self, MPI_Datatype};
+use super::{constant, expect_success};
+
+/// The constructor of a type, and how many ints, addresses, large counts and types it took.
+pub(super) struct Envelope {
+    pub combiner: c_int,
+    lengths: [usize; 4],
+}
+
+impl Envelope {
+    /// # Safety
+    /// `handle` is valid.
+    pub unsafe fn of(handle: MPI_Datatype) -> Self {
+        let (mut combiner, [mut ints, mut addresses, mut types]) = (0, [0; 3]);
+        #[cfg(large_counts)]
+        let lengths = {
+            let mut large = 0;
+            // SAFETY: the caller's promise.
+            expect_success(unsafe { sys::PMPI_Type_get_envelope_c(handle, &mut ints, &mut addresses, &mut large, &mut types, &mut combiner) });
+            [ints, addresses, large, types]
+        };
+        #[cfg(not(large_counts))]
+        let lengths = {
+            // SAFETY: the caller's promise.
+            expect_success(unsafe { sys::PMPI_Type_get_envelope(handle, &mut ints, &mut addresses, &mut types, &mut combiner) });
+            [ints, addresses, 0, types]
+        };
+        Self { combiner, lengths: lengths.map(|length| length.try_into().unwrap_or(0)) }
+    }
+
+    /// Whether the type is predefined, and so is never freed.
+    pub fn is_predefined(&self) -> bool {
+        self.combiner == sys::W_COMBINER_NAMED || self.is_fortran_kind()
+    }
+
+    pub fn is_fortran_kind(&self) -> bool {
+        matches!(self.combiner, sys::W_COMBINER_F90_REAL | sys::W_COMBINER_F90_COMPLEX | sys::W_COMBINER_F90_INTEGER)
+    }
+}
+
+/// The arguments. The types among them are freed with it.
+pub(super) struct Contents {
+    ints: Vec<c_int>,
+    addresses: Vec<i64>,
+    large: Vec<i64>,
+    pub types: Vec<MPI_Datatype>,
+}
+
+impl Contents {
+    /// # Safety
+    /// `envelope` is that of `handle`, which is valid and not named.
+    pub unsafe fn of(handle: MPI_Datatype, envelope: &Envelope) -> Self {
+        let [ints, addresses, large, types] = envelope.lengths;
+        let mut contents = Self {
+            ints: vec![0; ints],
+            addresses: vec![0; addresses],
+            large: vec![0; large],
+            types: vec![constant!(RSMPI_DATATYPE_NULL); types],
+        };
+        let lengths = envelope.lengths.map(|length| length.try_into().expect("the host gave this length"));
+        let (ints, addresses, types) = (contents.ints.as_mut_ptr(), contents.addresses.as_mut_ptr(), contents.types.as_mut_ptr());
+        #[cfg(large_counts)]
+        // SAFETY: the arrays have the lengths that the host asked for.
+        expect_success(unsafe {
+            sys::PMPI_Type_get_contents_c(handle, lengths[0], lengths[1], lengths[2], lengths[3], ints, addresses, contents.large.as_mut_ptr(), types)
+        });
+        #[cfg(not(large_counts))]
+        // SAFETY: the arrays have the lengths that the host asked for.
+        expect_success(unsafe { sys::PMPI_Type_get_contents(handle, lengths[0], lengths[1], lengths[3], ints, addresses, types) });
+        contents
+    }
+
+    pub fn arguments(&self) -> Arguments<'_> {
+        Arguments { ints: &self.ints, addresses: &self.addresses, large: (!self.large.is_empty()).then_some(&self.large) }
+    }
+}
+
+impl Drop for Contents {
+    fn drop(&mut self) {
+        for handle in &mut self.types {
+            // SAFETY: the host gave us a reference to each derived type.
+            unsafe {
+                if !Envelope::of(*handle).is_predefined() {
+                    expect_success(sys::PMPI_Type_free(handle));
+                }
+            }
+        }
+    }
+}
+
+/// Hands out the arguments in the order of the constructor's parameters. A large-count
+/// constructor keeps its counts and addresses in one array, but in the same order.
+pub(super) struct Arguments<'a> {
+    ints: &'a [c_int],
+    addresses: &'a [i64],
+    large: Option<&'a [i64]>,
+}
+
+/// An array argument of either width.
+#[derive(Clone, Copy)]
+pub(super) enum Numbers<'a> {
+    Narrow(&'a [c_int]),
+    Wide(&'a [i64]),
+}
+
+impl Numbers<'_> {
+    #[inline]
+    pub fn signed(&self, index: usize) -> i64 {
+        match self {
+            Self::Narrow(numbers) => numbers[index].into(),
+            Self::Wide(numbers) => numbers[index],
+        }
+    }
+
+    /// For an argument that the host has checked not to be negative.
+    #[inline]
+    pub fn unsigned(&self, index: usize) -> u64 {
+        self.signed(index).cast_unsigned()
+    }
+}
+
+fn take<'a, T>(from: &mut &'a [T], len: usize) -> &'a [T] {
+    from.split_off(..len).expect("the host gives all of a constructor's arguments")
+}
+
+impl<'a> Arguments<'a> {
+    /// Arguments that are `int` in every form of the constructor.
+    pub fn ints(&mut self, len: usize) -> &'a [c_int] {
+        take(&mut self.ints, len)
+    }
+
+    pub fn counts(&mut self, len: usize) -> Numbers<'a> {
+        match &mut self.large {
+            Some(large) => Numbers::Wide(take(large, len)),
+            None => Numbers::Narrow(take(&mut self.ints, len)),
+        }
+    }
+
+    pub fn addresses(&mut self, len: usize) -> Numbers<'a> {
+        Numbers::Wide(take(self.large.as_mut().unwrap_or(&mut self.addresses), len))
+    }
+
+    pub fn int(&mut self) -> c_int {
+        self.ints(1)[0]
+    }
+
+    pub fn count(&mut self) -> u64 {
+        self.counts(1).unsigned(0)
+    }
+}

@@ -1,0 +1,140 @@
+//! The teams that a file works with, kept on the program's communicator from one open to the next.
+
+use std::sync::{Arc, Mutex, Weak};
+
+use weftio_collective::{Team, ThreadGroup};
+
+use super::attribute::Attribute;
+use super::comm::{OwnedComm, quiet_comm, rank_and_size, wait};
+use super::group::MpiGroup;
+use super::sys::{self, MPI_Comm};
+use super::{Handle, constant, is_running, output};
+use crate::error::{Error, ErrorClass, Result};
+use crate::lock;
+
+static POOLS: Attribute<MPI_Comm, Arc<Mutex<Pool>>> = Attribute::new();
+
+#[derive(Default)]
+struct Pool {
+    /// Contexts made so far, which gives each the same serial number on all ranks.
+    made: u32,
+    idle: Option<Context>,
+}
+
+/// What it takes to work together on one file. Making one costs far more than opening the file.
+pub(crate) struct Context {
+    /// All ranks, for the program's threads.
+    pub team: Team,
+    /// This node's ranks, for a background thread.
+    pub node_team: Option<Arc<Mutex<Team>>>,
+    serial: u32,
+    home: Weak<Mutex<Pool>>,
+}
+
+impl Context {
+    /// Takes the communicator's idle context, or makes one. Collective.
+    ///
+    /// # Safety
+    /// `comm` has passed [`check`].
+    pub unsafe fn acquire(comm: MPI_Comm) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        let (pool, size) = unsafe {
+            let pool = POOLS.get(comm).unwrap_or_else(|| {
+                let pool = Arc::default();
+                POOLS.set(comm, Arc::clone(&pool));
+                pool
+            });
+            (pool, rank_and_size(comm).1)
+        };
+        let idle = lock(&pool).idle.take();
+        // Threads may have closed files in different orders on different ranks.
+        // SAFETY: the caller's promise.
+        let reusable = size == 1 || unsafe { same_everywhere(comm, idle.as_ref().map_or(0, |idle| idle.serial)) }?;
+        if let Some(idle) = idle.filter(|_| reusable) {
+            return Ok(idle);
+        }
+        let (team, node_team) = if size == 1 {
+            Team::form(Box::new(ThreadGroup::create(1).remove(0)), 0)
+        } else {
+            // SAFETY: the caller's promise.
+            let copy = unsafe { OwnedComm::duplicate(comm) }.ok_or_else(|| host_failure("duplicate"))?;
+            let leader = copy.node_leader();
+            Team::form(Box::new(MpiGroup::new(copy)), leader)
+        };
+        let (home, mut pool) = (Arc::downgrade(&pool), lock(&pool));
+        pool.made = pool.made.wrapping_add(1);
+        Ok(Self { team, node_team: node_team.map(|team| Arc::new(Mutex::new(team))), serial: pool.made, home })
+    }
+
+    /// Keeps the context for the next open, if the program still has the communicator.
+    pub fn release(mut self) {
+        if let Some(pool) = self.home.upgrade() {
+            self.team.rest();
+            self.node_team.iter().for_each(|team| lock(team).rest());
+            let previous = lock(&pool).idle.replace(self);
+            drop(previous);
+        }
+    }
+}
+
+/// Checks that a file can be opened on `comm`.
+///
+/// # Safety
+/// `comm` is null or a handle that the host can examine.
+pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
+    if !is_running() {
+        return Err(Error::new(ErrorClass::Other, "MPI is not running"));
+    }
+    let mut inter = 0;
+    // SAFETY: the caller's promise.
+    if comm == constant!(RSMPI_COMM_NULL) || comm.0 as usize == 0 || unsafe { sys::PMPI_Comm_test_inter(comm, &mut inter) } != sys::W_SUCCESS || inter != 0 {
+        return Err(Error::new(ErrorClass::Comm, "a file needs a valid intracommunicator"));
+    }
+    // Made now, since it may first be needed in a callback from the host.
+    quiet_comm();
+    Ok(())
+}
+
+fn host_failure(action: &str) -> Error {
+    Error::new(ErrorClass::Comm, format!("the host MPI could not {action} the communicator"))
+}
+
+/// # Safety
+/// `comm` is a valid intracommunicator.
+unsafe fn same_everywhere(comm: MPI_Comm, value: u32) -> Result<bool> {
+    let (mine, mut most, mut request) = ([value, !value], [0u32; 2], constant!(RSMPI_REQUEST_NULL));
+    let (from, to) = (mine.as_ptr().cast(), most.as_mut_ptr().cast());
+    // SAFETY: both arrays outlive the request.
+    let done = unsafe {
+        sys::PMPI_Iallreduce(from, to, 2, constant!(RSMPI_UINT32_T), constant!(RSMPI_MAX), comm, &mut request) == sys::W_SUCCESS && wait(request)
+    };
+    done.then_some(most == mine).ok_or_else(|| host_failure("use"))
+}
+
+/// The processes of a communicator, which outlive it.
+#[derive(Debug)]
+pub(crate) struct ProcessGroup(Handle<sys::MPI_Group>);
+
+impl ProcessGroup {
+    /// # Safety
+    /// `comm` is valid.
+    pub unsafe fn of(comm: MPI_Comm) -> Self {
+        // SAFETY: the caller's promise.
+        Self(Handle(unsafe { output(|group| sys::PMPI_Comm_group(comm, group)) }))
+    }
+
+    /// A new group of the same processes, for the caller to free.
+    pub fn duplicate(&self) -> sys::MPI_Group {
+        // SAFETY: the group is ours.
+        unsafe { output(|copy| sys::PMPI_Group_union(self.0.0, self.0.0, copy)) }
+    }
+}
+
+impl Drop for ProcessGroup {
+    fn drop(&mut self) {
+        if is_running() {
+            // SAFETY: the group is ours.
+            super::expect_success(unsafe { sys::PMPI_Group_free(&mut self.0.0) });
+        }
+    }
+}

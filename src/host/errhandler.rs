@@ -1,0 +1,121 @@
+//! File error handlers.
+//!
+//! The host owns every `MPI_Errhandler` and counts references to it, but would call its own file
+//! code to attach one. So a file's handler is a communicator's handler that is never invoked, and
+//! we keep the program's function beside it.
+
+use std::ffi::c_int;
+use std::sync::{Arc, Mutex, Weak};
+
+use super::comm::{OwnedComm, quiet_comm};
+use super::sys::{self, MPI_Comm, MPI_Errhandler};
+use super::{Handle, constant, expect_success, output};
+use crate::error::{Error, ErrorClass, Result};
+use crate::lock;
+
+/// What happens on an error.
+#[derive(Debug, Clone, Copy)]
+pub enum Action<F> {
+    /// The code is returned.
+    Return,
+    /// The job ends.
+    Abort,
+    /// The program's function is called.
+    Call(F),
+}
+
+/// A reference to one of the host's error handlers.
+#[derive(Debug)]
+pub struct Errhandler<F> {
+    /// What it does.
+    pub action: Action<F>,
+    /// A communicator is the only way to take and give references.
+    holder: OwnedComm,
+}
+
+impl<F> Errhandler<F> {
+    /// A new reference to `handler`, or to `MPI_ERRORS_RETURN`, for the caller to free.
+    pub fn hand_out(handler: Option<&Self>) -> MPI_Errhandler {
+        let holder = handler.map_or_else(quiet_comm, |handler| handler.holder.raw());
+        // SAFETY: the communicator is ours.
+        unsafe { output(|handle| sys::PMPI_Comm_get_errhandler(holder, handle)) }
+    }
+}
+
+struct Known<F> {
+    handle: Handle<MPI_Errhandler>,
+    action: Action<F>,
+    in_use: Weak<Errhandler<F>>,
+}
+
+/// The file error handlers that the program has made, with functions of type `F`.
+pub struct Errhandlers<F>(Mutex<Vec<Known<F>>>);
+
+impl<F: Copy> Errhandlers<F> {
+    /// None yet.
+    #[expect(clippy::new_without_default, reason = "it is only ever a static")]
+    pub const fn new() -> Self {
+        Self(Mutex::new(Vec::new()))
+    }
+
+    /// Makes a handler that calls `function`.
+    pub fn create(&self, function: F) -> MPI_Errhandler {
+        let handle = create(ignore);
+        let mut known = lock(&self.0);
+        known.retain(|freed| freed.handle.0 != handle);
+        known.push(Known { handle: Handle(handle), action: Action::Call(function), in_use: Weak::new() });
+        handle
+    }
+
+    /// Takes a reference to a predefined handler, or one from [`create`](Self::create).
+    ///
+    /// # Safety
+    /// `handle` has not been freed.
+    pub unsafe fn retain(&self, handle: MPI_Errhandler) -> Result<Arc<Errhandler<F>>> {
+        let mut known = lock(&self.0);
+        if known.iter().all(|entry| entry.handle.0 != handle) {
+            let action = predefined_action(handle).ok_or_else(|| Error::new(ErrorClass::Arg, "this is not an error handler for files"))?;
+            known.push(Known { handle: Handle(handle), action, in_use: Weak::new() });
+        }
+        let entry = known.iter_mut().find(|entry| entry.handle.0 == handle).expect("it is known");
+        Ok(entry.in_use.upgrade().unwrap_or_else(|| {
+            let handler = Arc::new(Errhandler { action: entry.action, holder: OwnedComm::local() });
+            // SAFETY: the communicator is ours, and the handle is live.
+            expect_success(unsafe { sys::PMPI_Comm_set_errhandler(handler.holder.raw(), handle) });
+            entry.in_use = Arc::downgrade(&handler);
+            handler
+        }))
+    }
+}
+
+fn predefined_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
+    if handle == constant!(RSMPI_ERRORS_RETURN) {
+        Some(Action::Return)
+    } else {
+        [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)].contains(&handle).then_some(Action::Abort)
+    }
+}
+
+/// The Fortran handle of an error handler.
+///
+/// # Safety
+/// `handle` is valid.
+pub unsafe fn to_fortran(handle: MPI_Errhandler) -> c_int {
+    // SAFETY: the caller's promise.
+    unsafe { sys::RSMPI_Errhandler_c2f(handle) }
+}
+
+pub(super) type CommFunction = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int);
+
+/// Makes an error handler for communicators.
+pub(super) fn create(function: CommFunction) -> MPI_Errhandler {
+    type Variadic = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int, ...);
+    // SAFETY: stable Rust cannot define a variadic function. On Linux's ABIs its fixed arguments
+    // are passed as for any other, and the rest may be ignored.
+    unsafe {
+        let function = std::mem::transmute::<CommFunction, Variadic>(function);
+        output(|handle| sys::PMPI_Comm_create_errhandler(Some(function), handle))
+    }
+}
+
+unsafe extern "C" fn ignore(_: *mut MPI_Comm, _: *mut c_int) {}

@@ -1,0 +1,79 @@
+//! References to the program's datatypes that outlive its own.
+
+use super::contents::{Contents, Envelope};
+use super::sys::{self, MPI_Datatype};
+use super::{Handle, constant, expect_success, is_running, output};
+
+/// Keeps a datatype for `MPI_File_get_view`, even if the program frees it.
+#[derive(Debug)]
+pub struct KeptType {
+    handle: Handle<MPI_Datatype>,
+    /// `handle` is zero copies of the type. That holds a reference to it, where a duplicate would
+    /// copy a description that can run to many megabytes.
+    wrapped: bool,
+}
+
+impl KeptType {
+    /// `MPI_BYTE`.
+    pub fn byte() -> Self {
+        Self { handle: Handle(constant!(W_BYTE)), wrapped: false }
+    }
+
+    /// # Safety
+    /// `handle` is valid.
+    pub unsafe fn new(handle: MPI_Datatype) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let wrapped = !Envelope::of(handle).is_predefined();
+            let kept = if wrapped { output(|empty| sys::PMPI_Type_contiguous(0, handle, empty)) } else { handle };
+            Self { handle: Handle(kept), wrapped }
+        }
+    }
+
+    /// The predefined type itself, or a committed equal of a derived one for the caller to free.
+    pub fn hand_out(&self) -> MPI_Datatype {
+        if !self.wrapped {
+            return self.handle.0;
+        }
+        // SAFETY: the wrapper is ours, and its one argument is taken out of `contents`.
+        unsafe {
+            let mut inner = Contents::of(self.handle.0, &Envelope::of(self.handle.0)).types.remove(0);
+            expect_success(sys::PMPI_Type_commit(&mut inner));
+            inner
+        }
+    }
+}
+
+impl Drop for KeptType {
+    fn drop(&mut self) {
+        if self.wrapped && is_running() {
+            // SAFETY: the wrapper is ours.
+            expect_success(unsafe { sys::PMPI_Type_free(&mut self.handle.0) });
+        }
+    }
+}
+
+/// The C handle of a primitive's `tag`.
+pub fn type_of_tag(tag: i32) -> MPI_Datatype {
+    // SAFETY: the host converts any integer, giving a null or invalid handle for a wrong one.
+    if tag < 0 { constant!(W_BYTE) } else { unsafe { sys::RSMPI_Type_f2c(tag) } }
+}
+
+/// The Fortran handle of a datatype.
+///
+/// # Safety
+/// `handle` is valid.
+pub unsafe fn tag_of_type(handle: MPI_Datatype) -> i32 {
+    // SAFETY: the caller's promise.
+    unsafe { sys::RSMPI_Type_c2f(handle) }
+}
+
+/// `MPI_FILE_NULL`.
+pub fn null_file() -> sys::MPI_File {
+    constant!(RSMPI_FILE_NULL)
+}
+
+/// `MPI_REQUEST_NULL`.
+pub fn null_request() -> sys::MPI_Request {
+    constant!(RSMPI_REQUEST_NULL)
+}

@@ -1,0 +1,96 @@
+//! The only code that calls the host MPI.
+//!
+//! It uses the `PMPI_` names, so that a profiler sees the program's calls and not ours. The public
+//! parts serve the C interface, and are not part of the Rust API.
+
+mod attribute;
+pub mod codes;
+mod comm;
+pub(crate) mod context;
+mod contents;
+pub mod decode;
+mod diversion;
+pub mod errhandler;
+pub mod grequest;
+mod group;
+pub mod handles;
+pub mod info;
+mod predefined;
+pub mod status;
+
+use std::ffi::c_int;
+
+pub use self::attribute::at_finalize;
+pub(crate) use self::comm::make_progress;
+
+/// The host's types, functions and constants.
+#[allow(missing_docs, non_camel_case_types, non_upper_case_globals, clippy::all)]
+pub mod sys {
+    pub use mpi_sys::*;
+    include!(concat!(env!("OUT_DIR"), "/constants.rs"));
+}
+
+/// A handle as a plain value that any thread may hold, whether the host's is a pointer or not.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Handle<T>(pub T);
+
+// SAFETY: only MPI handles are wrapped, which name an object and give no access to it. Whether a
+// thread may pass one to the host is a matter of the thread level, which callers observe.
+unsafe impl<T: Copy> Send for Handle<T> {}
+// SAFETY: as above.
+unsafe impl<T: Copy> Sync for Handle<T> {}
+
+/// Reads one of the host's constant handles.
+macro_rules! constant {
+    ($name:ident) => {{
+        #[allow(unused_unsafe)]
+        // SAFETY: the static is a C constant, set at load time.
+        let value = unsafe { $crate::host::sys::$name };
+        value
+    }};
+}
+pub(crate) use constant;
+
+/// Checks the code of a call whose arguments are ours, and so cannot fail unless the host is broken.
+#[track_caller]
+fn expect_success(code: c_int) {
+    assert_eq!(code, sys::W_SUCCESS, "the host MPI failed");
+}
+
+/// Runs a call that returns its result through a pointer.
+///
+/// # Safety
+/// `T` is valid as all zeros.
+#[track_caller]
+unsafe fn output<T>(call: impl FnOnce(*mut T) -> c_int) -> T {
+    let mut value = std::mem::MaybeUninit::zeroed();
+    expect_success(call(value.as_mut_ptr()));
+    // SAFETY: the caller's promise.
+    unsafe { value.assume_init() }
+}
+
+/// Whether MPI has been initialised.
+pub fn is_initialized() -> bool {
+    // SAFETY: this call is allowed at any time.
+    unsafe { output(|flag| sys::PMPI_Initialized(flag)) != 0 }
+}
+
+/// Whether MPI has been finalised.
+pub fn is_finalized() -> bool {
+    // SAFETY: this call is allowed at any time.
+    unsafe { output(|flag| sys::PMPI_Finalized(flag)) != 0 }
+}
+
+/// Whether the host may be called.
+pub fn is_running() -> bool {
+    is_initialized() && !is_finalized()
+}
+
+/// Ends the job.
+pub fn abort(code: c_int) -> ! {
+    if is_running() {
+        // SAFETY: MPI is running.
+        unsafe { sys::PMPI_Abort(constant!(RSMPI_COMM_WORLD), code) };
+    }
+    std::process::abort()
+}

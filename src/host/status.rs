@@ -1,0 +1,19 @@
+//! Fills an `MPI_Status`.
+
+use super::sys::{self, MPI_Status};
+use super::{constant, expect_success};
+
+/// Records that `bytes` bytes of memory were moved. Both hosts keep a count of bytes, from which
+/// `MPI_Get_count` and `MPI_Get_elements` work for any datatype.
+///
+/// # Safety
+/// `status` is null, `MPI_STATUS_IGNORE` or writable.
+pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
+    if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            expect_success(sys::PMPI_Status_set_elements_x(status, constant!(W_BYTE), bytes.cast_signed()));
+            expect_success(sys::PMPI_Status_set_cancelled(status, 0));
+        }
+    }
+}

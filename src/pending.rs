@@ -1,0 +1,89 @@
+//! The outcome of an access, now or later.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::error::{Error, Result};
+use crate::{host, lock};
+
+/// After this long a waiter sleeps between looks, rather than keep a core busy.
+const BUSY_WAIT: Duration = Duration::from_millis(1);
+const NAP: Duration = Duration::from_micros(50);
+
+/// How an access ended.
+#[derive(Debug, Clone, Default)]
+pub struct Transfer {
+    /// The bytes of memory moved, which may be some even after an error.
+    pub bytes: u64,
+    /// What went wrong.
+    pub error: Option<Error>,
+}
+
+impl Transfer {
+    /// The bytes moved, unless there was an error.
+    pub fn into_result(self) -> Result<u64> {
+        self.error.map_or(Ok(self.bytes), Err)
+    }
+}
+
+impl From<Error> for Transfer {
+    fn from(error: Error) -> Self {
+        Self { bytes: 0, error: Some(error) }
+    }
+}
+
+/// An access that may still be running.
+#[derive(Clone, Default)]
+pub struct Pending(Arc<Slot>);
+
+#[derive(Default)]
+struct Slot {
+    transfer: OnceLock<Transfer>,
+    seen: AtomicBool,
+    when_done: Mutex<Option<Box<dyn FnOnce() + Send>>>,
+}
+
+impl Pending {
+    /// Whether it has ended.
+    pub fn is_done(&self) -> bool {
+        self.0.transfer.get().is_some()
+    }
+
+    /// Waits for the end.
+    pub fn wait(&self) -> &Transfer {
+        wait_until(|| self.is_done());
+        self.0.seen.store(true, Relaxed);
+        self.0.transfer.wait()
+    }
+
+    /// Runs `action` at the end, on the thread that gets there; at once, if it has ended.
+    pub(crate) fn when_done(&self, action: impl FnOnce() + Send + 'static) {
+        let mut slot = lock(&self.0.when_done);
+        if self.is_done() { action() } else { *slot = Some(Box::new(action)) }
+    }
+
+    pub(crate) fn finish(&self, transfer: Transfer) {
+        let mut slot = lock(&self.0.when_done);
+        self.0.transfer.get_or_init(|| transfer);
+        slot.take().into_iter().for_each(|action| action());
+    }
+
+    /// Whether the program has been told how it ended.
+    pub(crate) fn was_seen(&self) -> bool {
+        self.0.seen.load(Relaxed)
+    }
+}
+
+/// Waits on a thread that may call MPI. The host keeps making progress, since a collective
+/// access may wait for a rank that is itself waiting for one of the program's messages.
+pub(crate) fn wait_until(done: impl Fn() -> bool) {
+    let mut since = None;
+    while !done() {
+        if host::is_running() {
+            host::make_progress();
+        }
+        if since.get_or_insert_with(Instant::now).elapsed() < BUSY_WAIT { thread::yield_now() } else { thread::sleep(NAP) }
+    }
+}

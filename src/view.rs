@@ -1,0 +1,124 @@
+//! File views (MPI 4.1, §14.3).
+
+use std::ops::Range;
+
+use weftio_datatype::{Datatype, Layout, Order, Selection};
+
+use crate::Representation;
+use crate::error::{Error, ErrorClass, Result};
+
+/// Where a view begins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Displacement {
+    /// This many bytes into the file.
+    Bytes(u64),
+    /// At the shared file pointer, in a file opened with [`Amode::SEQUENTIAL`](crate::Amode::SEQUENTIAL).
+    Current,
+}
+
+/// The part of a file that a rank sees: a filetype, repeated from a displacement on.
+/// Offsets in the view count elementary types, or *etypes*.
+#[derive(Debug, Clone)]
+pub struct View {
+    pub(crate) displacement: Displacement,
+    etype_size: u64,
+    filetype: Datatype,
+    pub(crate) representation: Representation,
+}
+
+impl View {
+    /// A view in the native representation.
+    pub fn new(displacement: u64, etype: &Datatype, filetype: &Datatype) -> Self {
+        let (displacement, representation) = (Displacement::Bytes(displacement), Representation::Native);
+        Self { displacement, etype_size: etype.size(), filetype: filetype.clone(), representation }
+    }
+
+    /// The same view, beginning at `displacement`.
+    #[must_use]
+    pub fn at(self, displacement: Displacement) -> Self {
+        Self { displacement, ..self }
+    }
+
+    /// The same view in another representation. The types must have the sizes of that representation.
+    #[must_use]
+    pub fn stored_as(self, representation: Representation) -> Self {
+        Self { representation, ..self }
+    }
+
+    /// Checks the view, and lays it over the file from byte `displacement` on.
+    pub(crate) fn place(&self, displacement: u64, writable: bool) -> Result<PlacedView> {
+        let tile = self.filetype.layout();
+        let problem = if self.etype_size == 0 {
+            "the etype is empty"
+        } else if !tile.size().is_multiple_of(self.etype_size) {
+            "the filetype is not made of whole etypes"
+        } else if tile.bounds().start < 0 {
+            "the filetype has a negative displacement"
+        } else if tile.order() == Order::Unordered {
+            "the filetype's displacements decrease"
+        } else if tile.order() == Order::Overlapping && writable {
+            "the filetype overlaps itself, and the file is open for writing"
+        } else {
+            let first = i64::try_from(displacement).ok().and_then(|start| tile.shifted(start).ok()).ok_or_else(too_far)?;
+            let (etype_size, representation) = (self.etype_size, self.representation.clone());
+            return Ok(PlacedView { displacement, etype_size, layout: first.tiled(self.filetype.extent())?, representation });
+        };
+        Err(Error::new(ErrorClass::Type, problem))
+    }
+}
+
+impl Default for View {
+    /// The whole file, as bytes.
+    fn default() -> Self {
+        Self::new(0, &Datatype::byte(), &Datatype::byte())
+    }
+}
+
+fn too_far() -> Error {
+    Error::new(ErrorClass::Arg, "the access reaches past the largest file offset, 2^63 - 1")
+}
+
+/// A view in force. Its *positions* count the visible bytes.
+#[derive(Debug)]
+pub(crate) struct PlacedView {
+    pub displacement: u64,
+    pub etype_size: u64,
+    pub layout: Layout,
+    pub representation: Representation,
+}
+
+impl PlacedView {
+    /// The positions of `etypes` etypes from `offset` on.
+    pub fn positions(&self, offset: u64, etypes: u64) -> Result<Range<u64>> {
+        if etypes == 0 {
+            return Ok(0..0);
+        }
+        let end = offset.checked_add(etypes).and_then(|end| end.checked_mul(self.etype_size));
+        let end = end.filter(|&end| end <= self.layout.size()).ok_or_else(too_far)?;
+        Ok(offset * self.etype_size..end)
+    }
+
+    /// File offsets that include all of `positions`.
+    pub fn span(&self, positions: &Range<u64>) -> Range<u64> {
+        let first = Selection::ascending(&self.layout, positions.clone());
+        if first.len() == positions.end - positions.start {
+            return first.span();
+        }
+        let bounds = self.layout.bounds();
+        bounds.start.cast_unsigned()..bounds.end.cast_unsigned()
+    }
+
+    /// The place in the file of the etype at `offset`.
+    pub fn byte_offset(&self, offset: u64) -> Result<u64> {
+        if self.layout.size() == 0 {
+            return Ok(self.displacement);
+        }
+        let byte = offset.checked_mul(self.etype_size).and_then(|position| self.layout.offset_of(position));
+        byte.map(i64::cast_unsigned).ok_or_else(too_far)
+    }
+
+    /// The offset of the first etype that starts after the last byte of a file of `size` bytes.
+    pub fn end_of_file(&self, size: u64) -> u64 {
+        self.layout.bytes_below(size.cast_signed()).div_ceil(self.etype_size)
+    }
+}
