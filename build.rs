@@ -9,7 +9,8 @@ const SOURCE: &str = "src/host/constants.c";
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={HEADER}");
     println!("cargo::rerun-if-changed={SOURCE}");
-    let mpi = build_probe_mpi::probe().map_err(|_| "no MPI was found: set MPICC to its C compiler")?;
+    let mpi =
+        build_probe_mpi::probe().map_err(|_| "no MPI was found: set MPICC to its C compiler")?;
 
     cc::Build::new()
         .file(SOURCE)
@@ -19,7 +20,11 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let bindings = bindgen::builder()
         .header(HEADER)
-        .clang_args(mpi.include_paths.iter().map(|path| format!("-I{}", path.display())))
+        .clang_args(
+            mpi.include_paths
+                .iter()
+                .map(|path| format!("-I{}", path.display())),
+        )
         .allowlist_item("(W_|weftio_).*")
         .allowlist_recursively(false)
         .prepend_enum_name(false)
@@ -27,7 +32,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     bindings.write_to_file(PathBuf::from(env::var("OUT_DIR")?).join("constants.rs"))?;
 
     let text = bindings.to_string();
-    for (marker, name) in [("W_IS_OPEN_MPI", "open_mpi"), ("W_HAS_LARGE_COUNTS", "large_counts"), ("W_HAS_INT_HANDLES", "int_handles")] {
+    for (marker, name) in [
+        ("W_IS_OPEN_MPI", "open_mpi"),
+        ("W_HAS_LARGE_COUNTS", "large_counts"),
+        ("W_HAS_INT_HANDLES", "int_handles"),
+    ] {
         println!("cargo::rustc-check-cfg=cfg({name})");
         if text.contains(marker) {
             println!("cargo::rustc-cfg={name}");

@@ -40,7 +40,11 @@ impl Amode {
     pub(crate) fn check(self) -> Result<()> {
         let problem = if !Self::all().contains(self) {
             "has unknown bits"
-        } else if (self & (Self::RDONLY | Self::RDWR | Self::WRONLY)).bits().count_ones() != 1 {
+        } else if (self & (Self::RDONLY | Self::RDWR | Self::WRONLY))
+            .bits()
+            .count_ones()
+            != 1
+        {
             "needs exactly one of MPI_MODE_RDONLY, MPI_MODE_RDWR and MPI_MODE_WRONLY"
         } else if self.contains(Self::RDONLY) && self.intersects(Self::CREATE | Self::EXCL) {
             "has MPI_MODE_CREATE or MPI_MODE_EXCL with MPI_MODE_RDONLY"
@@ -49,6 +53,9 @@ impl Amode {
         } else {
             return Ok(());
         };
-        Err(Error::new(ErrorClass::Amode, format!("the access mode {problem}")))
+        Err(Error::new(
+            ErrorClass::Amode,
+            format!("the access mode {problem}"),
+        ))
     }
 }

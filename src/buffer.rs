@@ -7,6 +7,8 @@ use weftio_datatype::{Datatype, Encoding, Primitive, Signature, Sink, Source};
 
 use crate::Direction;
 use crate::error::Result;
+use crate::host::Handle;
+use crate::host::sys::MPI_Datatype;
 
 /// A type whose values are plain bytes, any of which are valid.
 ///
@@ -39,7 +41,9 @@ elements! {
 // SAFETY: an array adds no padding to its elements.
 unsafe impl<T: Element, const N: usize> Element for [T; N] {
     fn datatype() -> Datatype {
-        T::datatype().contiguous(N as u64).expect("an array fits in memory")
+        T::datatype()
+            .contiguous(N as u64)
+            .expect("an array fits in memory")
     }
 }
 
@@ -50,13 +54,14 @@ pub struct Buffer<'a> {
     pub(crate) bytes: u64,
     pub(crate) signature: Signature,
     /// The host's name for the datatype, which a user-defined representation needs.
-    pub(crate) tag: Option<i32>,
+    pub(crate) handle: Option<Handle<MPI_Datatype>>,
 }
 
 impl<'a> Buffer<'a> {
     /// All of `values`, to be written.
     pub fn source<T: Element>(values: &'a [T]) -> Self {
-        Self::source_with(values, &T::datatype(), values.len() as u64).expect("a slice holds its elements")
+        Self::source_with(values, &T::datatype(), values.len() as u64)
+            .expect("a slice holds its elements")
     }
 
     /// All of `values`, to be read into.
@@ -66,26 +71,51 @@ impl<'a> Buffer<'a> {
     }
 
     /// `count` copies of `datatype` within `values`, to be written: the inside of a halo, say.
-    pub fn source_with<T: Element>(values: &'a [T], datatype: &Datatype, count: u64) -> Result<Self> {
+    pub fn source_with<T: Element>(
+        values: &'a [T],
+        datatype: &Datatype,
+        count: u64,
+    ) -> Result<Self> {
         // SAFETY: an element is plain bytes.
-        let bytes = unsafe { slice::from_raw_parts(values.as_ptr().cast(), mem::size_of_val(values)) };
-        Ok(Self::new(Data::Write(Source::new(bytes, datatype.layout_of(count)?)?), datatype, count))
+        let bytes =
+            unsafe { slice::from_raw_parts(values.as_ptr().cast(), mem::size_of_val(values)) };
+        Ok(Self::new(
+            Data::Write(Source::new(bytes, datatype.layout_of(count)?)?),
+            datatype,
+            count,
+        ))
     }
 
     /// `count` copies of `datatype` within `values`, to be read into.
-    pub fn sink_with<T: Element>(values: &'a mut [T], datatype: &Datatype, count: u64) -> Result<Self> {
+    pub fn sink_with<T: Element>(
+        values: &'a mut [T],
+        datatype: &Datatype,
+        count: u64,
+    ) -> Result<Self> {
         // SAFETY: an element is plain bytes, any of which are valid.
-        let bytes = unsafe { slice::from_raw_parts_mut(values.as_mut_ptr().cast(), mem::size_of_val(values)) };
-        Ok(Self::new(Data::Read(Sink::new(bytes, datatype.layout_of(count)?)?), datatype, count))
+        let bytes = unsafe {
+            slice::from_raw_parts_mut(values.as_mut_ptr().cast(), mem::size_of_val(values))
+        };
+        Ok(Self::new(
+            Data::Read(Sink::new(bytes, datatype.layout_of(count)?)?),
+            datatype,
+            count,
+        ))
     }
 
-    /// `count` copies of `datatype` at `base`, as C passes them. `tag` is the type's Fortran handle.
+    /// `count` copies of `datatype` at `base`, as C passes them.
     ///
     /// # Safety
     /// For `'a`, every byte of them can be read and is not changed, or, if `direction` is
     /// `Read`, can be written and is not otherwise used.
     #[doc(hidden)]
-    pub unsafe fn from_raw(direction: Direction, base: *mut u8, datatype: &Datatype, count: u64, tag: Option<i32>) -> Result<Self> {
+    pub unsafe fn from_raw(
+        direction: Direction,
+        base: *mut u8,
+        datatype: &Datatype,
+        count: u64,
+        handle: Handle<MPI_Datatype>,
+    ) -> Result<Self> {
         let layout = datatype.layout_of(count)?;
         // SAFETY: the caller's promise.
         let data = unsafe {
@@ -94,12 +124,20 @@ impl<'a> Buffer<'a> {
                 Direction::Write => Data::Write(Source::from_raw(base, layout)),
             }
         };
-        Ok(Self { tag, ..Self::new(data, datatype, count) })
+        Ok(Self {
+            handle: Some(handle),
+            ..Self::new(data, datatype, count)
+        })
     }
 
     /// The size of `count` copies has been checked by making their layout.
     fn new(data: Data<'a>, datatype: &Datatype, count: u64) -> Self {
-        Self { data, bytes: datatype.size() * count, signature: datatype.signature().repeated(count), tag: None }
+        Self {
+            data,
+            bytes: datatype.size() * count,
+            signature: datatype.signature().repeated(count),
+            handle: None,
+        }
     }
 
     pub(crate) fn direction(&self) -> Direction {

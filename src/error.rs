@@ -100,7 +100,12 @@ impl Error {
     /// An error of `class` on this rank.
     #[cold]
     pub fn new(class: ErrorClass, cause: impl Into<String>) -> Self {
-        Self(Box::new(Details { class, cause: cause.into(), file: None, rank: None }))
+        Self(Box::new(Details {
+            class,
+            cause: cause.into(),
+            file: None,
+            rank: None,
+        }))
     }
 
     /// The MPI error class.
@@ -116,7 +121,9 @@ impl Error {
     /// Names the file, unless one is named already.
     #[must_use]
     pub fn in_file(mut self, name: &OsStr) -> Self {
-        self.0.file.get_or_insert_with(|| name.to_string_lossy().into_owned());
+        self.0
+            .file
+            .get_or_insert_with(|| name.to_string_lossy().into_owned());
         self
     }
 
@@ -129,7 +136,10 @@ impl Error {
 /// Fails on every rank if `mine` is an error on any: with a rank's own error, or else the lowest
 /// rank's. Collective.
 pub(crate) fn agree<T>(team: &mut Team, mine: Result<T>) -> Result<T> {
-    let notice = mine.as_ref().err().map(|error| Notice { code: error.class() as i64, text: error.0.cause.clone() });
+    let notice = mine.as_ref().err().map(|error| Notice {
+        code: error.class() as i64,
+        text: error.0.cause.clone(),
+    });
     match team.agree(notice.as_ref()) {
         Some((rank, Notice { code, text })) if mine.is_ok() => {
             let class = ErrorClass::ALL.iter().find(|&&class| class as i64 == code);
@@ -141,9 +151,15 @@ pub(crate) fn agree<T>(team: &mut Team, mine: Result<T>) -> Result<T> {
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.file.iter().try_for_each(|file| write!(formatter, "'{file}': "))?;
+        self.0
+            .file
+            .iter()
+            .try_for_each(|file| write!(formatter, "'{file}': "))?;
         formatter.write_str(&self.0.cause)?;
-        self.0.rank.iter().try_for_each(|rank| write!(formatter, " (on rank {rank})"))
+        self.0
+            .rank
+            .iter()
+            .try_for_each(|rank| write!(formatter, " (on rank {rank})"))
     }
 }
 
@@ -151,7 +167,11 @@ impl std::error::Error for Error {}
 
 impl From<Failure> for Error {
     fn from(Failure { errno, text, rank }: Failure) -> Self {
-        Self::new(errno.map_or(ErrorClass::TimedOut, ErrorClass::of_errno), text).on_rank(rank)
+        Self::new(
+            errno.map_or(ErrorClass::TimedOut, ErrorClass::of_errno),
+            text,
+        )
+        .on_rank(rank)
     }
 }
 

@@ -60,7 +60,9 @@ pub use representation::Representation;
 pub use view::{Displacement, View};
 #[doc(hidden)]
 pub use weftio_collective::plan::Direction;
-pub use weftio_datatype::{ArrayOrder, Datatype, DistributedAxis, Distribution, SubarrayAxis, TypeError};
+pub use weftio_datatype::{
+    ArrayOrder, Datatype, DistributedAxis, Distribution, SubarrayAxis, TypeError,
+};
 pub use weftio_hints::{AccessStyle, Atomicity, Hints, Mode, Switch};
 
 /// Locks a mutex even if a panic has poisoned it. The panic was reported as an error of its own

@@ -30,7 +30,10 @@ impl Transfer {
 
 impl From<Error> for Transfer {
     fn from(error: Error) -> Self {
-        Self { bytes: 0, error: Some(error) }
+        Self {
+            bytes: 0,
+            error: Some(error),
+        }
     }
 }
 
@@ -61,7 +64,11 @@ impl Pending {
     /// Runs `action` at the end, on the thread that gets there; at once, if it has ended.
     pub(crate) fn when_done(&self, action: impl FnOnce() + Send + 'static) {
         let mut slot = lock(&self.0.when_done);
-        if self.is_done() { action() } else { *slot = Some(Box::new(action)) }
+        if self.is_done() {
+            action()
+        } else {
+            *slot = Some(Box::new(action))
+        }
     }
 
     pub(crate) fn finish(&self, transfer: Transfer) {
@@ -84,6 +91,10 @@ pub(crate) fn wait_until(done: impl Fn() -> bool) {
         if host::is_running() {
             host::make_progress();
         }
-        if since.get_or_insert_with(Instant::now).elapsed() < BUSY_WAIT { thread::yield_now() } else { thread::sleep(NAP) }
+        if since.get_or_insert_with(Instant::now).elapsed() < BUSY_WAIT {
+            thread::yield_now()
+        } else {
+            thread::sleep(NAP)
+        }
     }
 }

@@ -1,11 +1,13 @@
 //! Data representations (MPI 4.1, §14.5).
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use weftio_datatype::{Datatype, Primitive, Signature};
 
 use crate::error::{Error, ErrorClass, Result};
+use crate::host::sys::MPI_Datatype;
 use crate::{Direction, lock};
 
 /// How values are stored in a file.
@@ -27,7 +29,7 @@ pub enum Representation {
 #[doc(hidden)]
 pub trait Converter: Send + Sync {
     /// The bytes that an item takes in the file.
-    fn size_of(&self, primitive: Primitive) -> Result<u32>;
+    fn size_of(&self, predefined: MPI_Datatype) -> Result<u32>;
 
     /// Whether there is a callback for `direction`. If not, bytes are copied as they are.
     fn converts(&self, direction: Direction) -> bool;
@@ -36,7 +38,14 @@ pub trait Converter: Send + Sync {
     ///
     /// # Safety
     /// `buffer` and `datatype` are those of the access in progress, and `file` holds the items.
-    unsafe fn convert(&self, direction: Direction, buffer: *mut u8, datatype: i32, items: std::ops::Range<u64>, file: &mut [u8]) -> Result<()>;
+    unsafe fn convert(
+        &self,
+        direction: Direction,
+        buffer: *mut u8,
+        datatype: MPI_Datatype,
+        items: Range<u64>,
+        file: &mut [u8],
+    ) -> Result<()>;
 }
 
 static REGISTERED: Mutex<Vec<Representation>> = Mutex::new(Vec::new());
@@ -44,8 +53,12 @@ static REGISTERED: Mutex<Vec<Representation>> = Mutex::new(Vec::new());
 impl Representation {
     /// The representation that MPI calls `name`.
     pub fn named(name: &str) -> Result<Self> {
-        Self::find(&lock(&REGISTERED), name)
-            .ok_or_else(|| Error::new(ErrorClass::UnsupportedDatarep, format!("no data representation is named '{name}'")))
+        Self::find(&lock(&REGISTERED), name).ok_or_else(|| {
+            Error::new(
+                ErrorClass::UnsupportedDatarep,
+                format!("no data representation is named '{name}'"),
+            )
+        })
     }
 
     /// Adds a representation for the rest of the process's life.
@@ -53,7 +66,10 @@ impl Representation {
     pub fn register(name: &str, converter: Arc<dyn Converter>) -> Result<()> {
         let mut registered = lock(&REGISTERED);
         if Self::find(&registered, name).is_some() {
-            return Err(Error::new(ErrorClass::DupDatarep, format!("a data representation is already named '{name}'")));
+            return Err(Error::new(
+                ErrorClass::DupDatarep,
+                format!("a data representation is already named '{name}'"),
+            ));
         }
         registered.push(Self::User(name.into(), converter));
         Ok(())
@@ -61,8 +77,15 @@ impl Representation {
 
     fn find(registered: &[Self], name: &str) -> Option<Self> {
         // The hosts take the standard's names in any case, and programs rely on it.
-        let standard = [Self::Native, Self::Internal, Self::External32].into_iter().find(|known| known.name().eq_ignore_ascii_case(name));
-        standard.or_else(|| registered.iter().find(|known| known.name() == name).cloned())
+        let standard = [Self::Native, Self::Internal, Self::External32]
+            .into_iter()
+            .find(|known| known.name().eq_ignore_ascii_case(name));
+        standard.or_else(|| {
+            registered
+                .iter()
+                .find(|known| known.name() == name)
+                .cloned()
+        })
     }
 
     /// The name that MPI gives it.
@@ -84,12 +107,17 @@ impl Representation {
         match self {
             Self::Native | Self::Internal => Ok(primitive.native_size.into()),
             Self::External32 => Ok(primitive.external_size.into()),
-            Self::User(_, converter) => converter.size_of(primitive),
+            Self::User(_, converter) => {
+                converter.size_of(crate::host::handles::type_of_tag(primitive.tag))
+            }
         }
     }
 
     pub(crate) fn datatype_of(&self, primitive: Primitive) -> Result<Datatype> {
-        Ok(Datatype::primitive_sized(primitive, self.size_of(primitive)?))
+        Ok(Datatype::primitive_sized(
+            primitive,
+            self.size_of(primitive)?,
+        ))
     }
 
     /// The bytes that all items of `signature` take in the file.

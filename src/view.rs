@@ -29,20 +29,32 @@ pub struct View {
 impl View {
     /// A view in the native representation.
     pub fn new(displacement: u64, etype: &Datatype, filetype: &Datatype) -> Self {
-        let (displacement, representation) = (Displacement::Bytes(displacement), Representation::Native);
-        Self { displacement, etype_size: etype.size(), filetype: filetype.clone(), representation }
+        let (displacement, representation) =
+            (Displacement::Bytes(displacement), Representation::Native);
+        Self {
+            displacement,
+            etype_size: etype.size(),
+            filetype: filetype.clone(),
+            representation,
+        }
     }
 
     /// The same view, beginning at `displacement`.
     #[must_use]
     pub fn at(self, displacement: Displacement) -> Self {
-        Self { displacement, ..self }
+        Self {
+            displacement,
+            ..self
+        }
     }
 
     /// The same view in another representation. The types must have the sizes of that representation.
     #[must_use]
     pub fn stored_as(self, representation: Representation) -> Self {
-        Self { representation, ..self }
+        Self {
+            representation,
+            ..self
+        }
     }
 
     /// Checks the view, and lays it over the file from byte `displacement` on.
@@ -59,9 +71,17 @@ impl View {
         } else if tile.order() == Order::Overlapping && writable {
             "the filetype overlaps itself, and the file is open for writing"
         } else {
-            let first = i64::try_from(displacement).ok().and_then(|start| tile.shifted(start).ok()).ok_or_else(too_far)?;
+            let first = i64::try_from(displacement)
+                .ok()
+                .and_then(|start| tile.shifted(start).ok())
+                .ok_or_else(too_far)?;
             let (etype_size, representation) = (self.etype_size, self.representation.clone());
-            return Ok(PlacedView { displacement, etype_size, layout: first.tiled(self.filetype.extent())?, representation });
+            return Ok(PlacedView {
+                displacement,
+                etype_size,
+                layout: first.tiled(self.filetype.extent())?,
+                representation,
+            });
         };
         Err(Error::new(ErrorClass::Type, problem))
     }
@@ -75,7 +95,10 @@ impl Default for View {
 }
 
 fn too_far() -> Error {
-    Error::new(ErrorClass::Arg, "the access reaches past the largest file offset, 2^63 - 1")
+    Error::new(
+        ErrorClass::Arg,
+        "the access reaches past the largest file offset, 2^63 - 1",
+    )
 }
 
 /// A view in force. Its *positions* count the visible bytes.
@@ -93,8 +116,12 @@ impl PlacedView {
         if etypes == 0 {
             return Ok(0..0);
         }
-        let end = offset.checked_add(etypes).and_then(|end| end.checked_mul(self.etype_size));
-        let end = end.filter(|&end| end <= self.layout.size()).ok_or_else(too_far)?;
+        let end = offset
+            .checked_add(etypes)
+            .and_then(|end| end.checked_mul(self.etype_size));
+        let end = end
+            .filter(|&end| end <= self.layout.size())
+            .ok_or_else(too_far)?;
         Ok(offset * self.etype_size..end)
     }
 
@@ -113,12 +140,16 @@ impl PlacedView {
         if self.layout.size() == 0 {
             return Ok(self.displacement);
         }
-        let byte = offset.checked_mul(self.etype_size).and_then(|position| self.layout.offset_of(position));
+        let byte = offset
+            .checked_mul(self.etype_size)
+            .and_then(|position| self.layout.offset_of(position));
         byte.map(i64::cast_unsigned).ok_or_else(too_far)
     }
 
     /// The offset of the first etype that starts after the last byte of a file of `size` bytes.
     pub fn end_of_file(&self, size: u64) -> u64 {
-        self.layout.bytes_below(size.cast_signed()).div_ceil(self.etype_size)
+        self.layout
+            .bytes_below(size.cast_signed())
+            .div_ceil(self.etype_size)
     }
 }

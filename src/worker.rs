@@ -58,7 +58,8 @@ impl Worker {
     }
 
     fn spawn(&self) -> Option<(Sender<Job>, JoinHandle<()>)> {
-        let ((queue, jobs), backlog) = (crossbeam_channel::unbounded::<Job>(), self.backlog.clone());
+        let ((queue, jobs), backlog) =
+            (crossbeam_channel::unbounded::<Job>(), self.backlog.clone());
         let run = move || {
             leave_the_ranks_core();
             for job in jobs {
@@ -68,10 +69,17 @@ impl Worker {
         };
         // The thread inherits the mask, so the program's signals go to the program's threads.
         let mut blocked = SigSet::all();
-        [Signal::SIGSEGV, Signal::SIGBUS].into_iter().for_each(|fault| blocked.remove(fault));
+        [Signal::SIGSEGV, Signal::SIGBUS]
+            .into_iter()
+            .for_each(|fault| blocked.remove(fault));
         let programs = blocked.thread_swap_mask(SigmaskHow::SIG_BLOCK).ok()?;
-        let spawned = thread::Builder::new().name("weftio".into()).stack_size(STACK_BYTES).spawn(run);
-        programs.thread_set_mask().expect("the mask was in force a moment ago");
+        let spawned = thread::Builder::new()
+            .name("weftio".into())
+            .stack_size(STACK_BYTES)
+            .spawn(run);
+        programs
+            .thread_set_mask()
+            .expect("the mask was in force a moment ago");
         Some((queue, spawned.ok()?))
     }
 }
@@ -90,9 +98,15 @@ impl Drop for Worker {
 /// launcher's own cores are those that the job was given.
 fn leave_the_ranks_core() {
     let this_thread = Pid::from_raw(0);
-    if let (Ok(mut cores), Ok(launchers)) = (sched_getaffinity(this_thread), sched_getaffinity(Pid::parent())) {
-        let mut allowed = (0..nix::sched::CpuSet::count()).filter(|&core| launchers.is_set(core) == Ok(true));
+    if let (Ok(mut cores), Ok(launchers)) = (
+        sched_getaffinity(this_thread),
+        sched_getaffinity(Pid::parent()),
+    ) {
+        let mut allowed =
+            (0..nix::sched::CpuSet::count()).filter(|&core| launchers.is_set(core) == Ok(true));
         // On failure the worker shares the rank's cores, which is slower and no less right.
-        let _ = allowed.try_for_each(|core| cores.set(core)).and_then(|()| sched_setaffinity(this_thread, &cores));
+        let _ = allowed
+            .try_for_each(|core| cores.set(core))
+            .and_then(|()| sched_setaffinity(this_thread, &cores));
     }
 }

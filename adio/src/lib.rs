@@ -15,6 +15,7 @@ pub use backend::backend_names;
 pub use device::{Device, LockKind, Partial, ReadTransfer, Stripe, Traits, WriteTransfer};
 pub use errno::errno_of;
 pub use independent::{Policy, Sieve};
+pub use local::is_networked;
 pub use location::Location;
 pub use lock::{LockTimeout, RangeLock};
 pub use meter::{Meter, Phase};

@@ -1,3 +1,5 @@
-//! The C and Fortran symbols of weftio.
+//! The C and Fortran symbols of weftio. Each checks its pointers, converts its arguments, calls
+//! the Rust API and maps the error; none holds any I/O logic.
 
+mod mpi;
 mod rfio;

@@ -30,12 +30,18 @@ pub struct Access {
 impl Access {
     /// This rank alone, as in `MPI_File_write_at`, `MPI_File_write` and `MPI_File_write_shared`.
     pub const fn independent(position: Position) -> Self {
-        Self { position, collective: false }
+        Self {
+            position,
+            collective: false,
+        }
     }
 
     /// All ranks, as in `MPI_File_write_at_all`, `MPI_File_write_all` and `MPI_File_write_ordered`.
     pub const fn collective(position: Position) -> Self {
-        Self { position, collective: true }
+        Self {
+            position,
+            collective: true,
+        }
     }
 }
 
@@ -43,13 +49,19 @@ impl File {
     /// Writes or reads `buffer`, and returns the bytes of it moved: fewer than all only if a read
     /// meets the end of the file. A device error in a collective access reaches all ranks.
     pub fn transfer(&self, access: Access, buffer: Buffer<'_>) -> Result<u64> {
-        self.transfer_raw(access, buffer.direction(), Ok(buffer)).and_then(Transfer::into_result)
+        self.transfer_raw(access, buffer.direction(), Ok(buffer))
+            .and_then(Transfer::into_result)
     }
 
     /// As [`transfer`](Self::transfer). A rank whose arguments are bad passes its error as the
     /// buffer, and still takes part. `Err` means that nothing was tried.
     #[doc(hidden)]
-    pub fn transfer_raw(&self, access: Access, direction: Direction, buffer: Result<Buffer<'_>>) -> Result<Transfer> {
+    pub fn transfer_raw(
+        &self,
+        access: Access,
+        direction: Direction,
+        buffer: Result<Buffer<'_>>,
+    ) -> Result<Transfer> {
         let open = self.inner();
         let mut context = access.collective.then(|| open.context());
         let mut team = context.as_mut().map(|context| &mut context.team);
@@ -62,34 +74,68 @@ impl File {
 impl Open {
     /// Checks an access and moves its file pointer. If it is refused, the task is empty.
     /// `team` is needed for an ordered access.
-    pub(super) fn prepare<'a>(&self, access: Access, direction: Direction, buffer: Result<Buffer<'a>>, team: Option<&mut Team>) -> (Task<'a>, Result<()>) {
+    pub(super) fn prepare<'a>(
+        &self,
+        access: Access,
+        direction: Direction,
+        buffer: Result<Buffer<'a>>,
+        team: Option<&mut Team>,
+    ) -> (Task<'a>, Result<()>) {
         let setup = self.setup();
-        let sized = buffer.and_then(|buffer| Ok((self.check(access, direction, &setup, &buffer)?, buffer)));
+        let sized =
+            buffer.and_then(|buffer| Ok((self.check(access, direction, &setup, &buffer)?, buffer)));
         let etypes = sized.as_ref().map_or(0, |(etypes, _)| *etypes);
         let timeout = setup.tuning.hints.shared_file_timeout;
         let positions = match (access.position, team) {
             (Position::At(offset), _) => setup.view.positions(offset, etypes),
             (Position::Individual, _) => {
                 let mut state = self.state();
-                setup.view.positions(state.position, etypes).inspect(|_| state.position += etypes)
+                setup
+                    .view
+                    .positions(state.position, etypes)
+                    .inspect(|_| state.position += etypes)
             }
-            (Position::Shared, Some(team)) => self.take_turn(team, etypes, &setup).and_then(|offset| setup.view.positions(offset, etypes)),
+            (Position::Shared, Some(team)) => self
+                .take_turn(team, etypes, &setup)
+                .and_then(|offset| setup.view.positions(offset, etypes)),
             (Position::Shared, None) if etypes == 0 => Ok(0..0),
-            (Position::Shared, None) => self.shared_pointer.advance(etypes, timeout).and_then(|offset| setup.view.positions(offset, etypes)),
+            (Position::Shared, None) => self
+                .shared_pointer
+                .advance(etypes, timeout)
+                .and_then(|offset| setup.view.positions(offset, etypes)),
         };
         let (work, refusal) = match sized.and_then(|(_, buffer)| Ok((buffer, positions?))) {
             Ok(work) => (Some(work), Ok(())),
             Err(error) => (None, Err(error)),
         };
-        (Task { access, direction, setup, work }, refusal)
+        (
+            Task {
+                access,
+                direction,
+                setup,
+                work,
+            },
+            refusal,
+        )
     }
 
     /// The number of etypes that an allowed access moves.
-    fn check(&self, access: Access, direction: Direction, setup: &Setup, buffer: &Buffer<'_>) -> Result<u64> {
+    fn check(
+        &self,
+        access: Access,
+        direction: Direction,
+        setup: &Setup,
+        buffer: &Buffer<'_>,
+    ) -> Result<u64> {
         match direction {
             Direction::Write => self.check_writable()?,
             Direction::Read if self.amode.reads() => {}
-            Direction::Read => return Err(Error::new(ErrorClass::Access, "the file is open for writing only")),
+            Direction::Read => {
+                return Err(Error::new(
+                    ErrorClass::Access,
+                    "the file is open for writing only",
+                ));
+            }
         }
         if access.position != Position::Shared {
             self.check_random_access()?;
@@ -98,24 +144,39 @@ impl Open {
             self.backing.store()?;
         }
         let view = &setup.view;
-        let bytes = if view.representation.is_native() { buffer.bytes } else { view.representation.total_size(&buffer.signature)? };
+        let bytes = if view.representation.is_native() {
+            buffer.bytes
+        } else {
+            view.representation.total_size(&buffer.signature)?
+        };
         if !bytes.is_multiple_of(view.etype_size) {
-            return Err(Error::new(ErrorClass::Type, format!("{bytes} bytes are not whole etypes of {}", view.etype_size)));
+            return Err(Error::new(
+                ErrorClass::Type,
+                format!("{bytes} bytes are not whole etypes of {}", view.etype_size),
+            ));
         }
         match direction {
             _ if bytes == 0 || view.layout.size() > 0 => Ok(bytes / view.etype_size),
             Direction::Read => Ok(0),
-            Direction::Write => Err(Error::new(ErrorClass::Type, "the view's filetype is empty, so there is nowhere to write")),
+            Direction::Write => Err(Error::new(
+                ErrorClass::Type,
+                "the view's filetype is empty, so there is nowhere to write",
+            )),
         }
     }
 
     /// This rank's offset in an ordered access. Collective.
     fn take_turn(&self, team: &mut Team, etypes: u64, setup: &Setup) -> Result<u64> {
-        let start = self.shared_pointer.settle(team, setup.tuning.hints.shared_file_timeout)?;
+        let start = self
+            .shared_pointer
+            .settle(team, setup.tuning.hints.shared_file_timeout)?;
         let (before, [total]) = if self.backing.role.private {
             (0, [etypes])
         } else {
-            (sum_before(team.group(), etypes), team.reduce([etypes], |[a], [b]| [a.saturating_add(b)]))
+            (
+                sum_before(team.group(), etypes),
+                team.reduce([etypes], |[a], [b]| [a.saturating_add(b)]),
+            )
         };
         self.shared_pointer.set(start.saturating_add(total));
         Ok(start.saturating_add(before))

@@ -46,29 +46,48 @@ pub(super) struct Opening {
 
 impl Opening {
     pub fn new(options: OpenOptions, meter: Arc<Meter>) -> Self {
-        Self { options, meter, store: OnceLock::new(), turn: Mutex::default() }
+        Self {
+            options,
+            meter,
+            store: OnceLock::new(),
+            turn: Mutex::default(),
+        }
     }
 
     /// Opens with `options`. If the file `exists_elsewhere`, a client's cache may not know it yet.
-    pub fn open(&self, role: &Role, options: &OpenOptions, exists_elsewhere: bool) -> io::Result<&Store> {
+    pub fn open(
+        &self,
+        role: &Role,
+        options: &OpenOptions,
+        exists_elsewhere: bool,
+    ) -> io::Result<&Store> {
         let _turn = lock(&self.turn);
         if let Some(store) = self.store.get() {
             return Ok(store);
         }
         let location = role.location.as_ref().ok_or_else(|| {
-            let cause = format!("in the distributed mode only rank {} has the file open; use a collective call", role.lead);
+            let cause = format!(
+                "in the distributed mode only rank {} has the file open; use a collective call",
+                role.lead
+            );
             io::Error::new(io::ErrorKind::Unsupported, cause)
         })?;
         let since = Instant::now();
         let device = loop {
             match location.open(options) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound && exists_elsewhere && since.elapsed() < STALE_ABSENCE => {
+                Err(error)
+                    if error.kind() == io::ErrorKind::NotFound
+                        && exists_elsewhere
+                        && since.elapsed() < STALE_ABSENCE =>
+                {
                     sleep(Duration::from_millis(20));
                 }
                 outcome => break outcome?,
             }
         };
-        Ok(self.store.get_or_init(|| Store::new(device, Arc::clone(&self.meter))))
+        Ok(self
+            .store
+            .get_or_init(|| Store::new(device, Arc::clone(&self.meter))))
     }
 
     pub fn opened(&self) -> Option<&Store> {
@@ -84,12 +103,19 @@ impl Backing {
     #[inline]
     pub fn store(&self) -> io::Result<&Store> {
         let opening = &self.opening;
-        opening.opened().map_or_else(|| opening.open(&self.role, &opening.options, self.terrain.networked), Ok)
+        opening.opened().map_or_else(
+            || opening.open(&self.role, &opening.options, self.terrain.networked),
+            Ok,
+        )
     }
 
     /// The first error that the program has not been told of.
     pub fn take_deferred(&self) -> Result<(), Error> {
-        let untold = |deferred: &Deferred| !deferred.unless_seen.as_ref().is_some_and(Pending::was_seen);
-        lock(&self.deferred).drain(..).find(untold).map_or(Ok(()), |deferred| Err(deferred.error))
+        let untold =
+            |deferred: &Deferred| !deferred.unless_seen.as_ref().is_some_and(Pending::was_seen);
+        lock(&self.deferred)
+            .drain(..)
+            .find(untold)
+            .map_or(Ok(()), |deferred| Err(deferred.error))
     }
 }

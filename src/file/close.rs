@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
 use std::{fs, io, thread};
 
-use weftio_adio::{Location, Phase};
+use weftio_adio::Location;
 
 use super::{File, Open};
 use crate::error::{Error, Result, agree};
@@ -25,7 +25,7 @@ impl File {
     #[doc(hidden)]
     pub fn flush(&self) -> Result<()> {
         let open = self.inner();
-        open.named(open.flush())
+        open.named(open.flush().and(open.on_device(|device| device.publish())))
     }
 }
 
@@ -35,7 +35,11 @@ impl Drop for File {
             return;
         };
         // The other ranks cannot be expected to join a rank that is unwinding.
-        let outcome = if host::is_running() && !thread::panicking() { open.close() } else { open.close_alone() };
+        let outcome = if host::is_running() && !thread::panicking() {
+            open.close()
+        } else {
+            open.close_alone()
+        };
         if let Err(error) = outcome {
             warn(&error);
         }
@@ -52,14 +56,13 @@ struct Remains {
 impl Open {
     fn flush(&self) -> Result<()> {
         self.settle();
-        let (opening, sync) = (&self.backing.opening, self.setup().tuning.hints.sync_on_close);
-        let flushed = match opening.opened() {
-            Some(store) if self.amode.writes() => {
-                opening.meter.time(Phase::Device, || if sync { store.device().sync() } else { store.device().publish() })
-            }
-            _ => Ok(()),
+        let sync = self.setup().tuning.hints.sync_on_close && self.amode.writes();
+        let synced = if sync {
+            self.on_device(|device| device.sync())
+        } else {
+            Ok(())
         };
-        self.backing.take_deferred().and(flushed.map_err(Error::from))
+        self.backing.take_deferred().and(synced)
     }
 
     fn close(self) -> Result<()> {
@@ -76,7 +79,10 @@ impl Open {
     fn close_alone(self) -> Result<()> {
         let (name, flushed) = (self.backing.name.clone(), self.flush());
         let (closed, remains) = self.close_device();
-        flushed.and(closed).and(remains.remove_files()).map_err(|error| error.in_file(&name))
+        flushed
+            .and(closed)
+            .and(remains.remove_files())
+            .map_err(|error| error.in_file(&name))
     }
 
     fn report(&self) {
@@ -101,7 +107,10 @@ impl Open {
         let backing = Arc::into_inner(self.backing).expect("the workers have ended");
         let doomed = backing.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
         let remains = Remains {
-            context: self.context.into_inner().unwrap_or_else(PoisonError::into_inner),
+            context: self
+                .context
+                .into_inner()
+                .unwrap_or_else(PoisonError::into_inner),
             doomed: backing.role.location.filter(|_| doomed),
             counter_file: self.shared_pointer.close(),
         };
@@ -111,7 +120,15 @@ impl Open {
 
 impl Remains {
     fn remove_files(&self) -> Result<()> {
-        let unless_gone = |outcome: io::Result<()>| outcome.or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) });
+        let unless_gone = |outcome: io::Result<()>| {
+            outcome.or_else(|error| {
+                if error.kind() == io::ErrorKind::NotFound {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })
+        };
         let counter = self.counter_file.as_ref().map_or(Ok(()), fs::remove_file);
         let data = self.doomed.as_ref().map_or(Ok(()), Location::delete);
         Ok(unless_gone(data).and(unless_gone(counter))?)

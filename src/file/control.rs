@@ -14,7 +14,10 @@ use crate::error::{Error, ErrorClass, Result, agree};
 use crate::{Amode, Displacement, View};
 
 pub(super) fn no_locks() -> Error {
-    Error::new(ErrorClass::UnsupportedOperation, "atomic mode needs range locks, and this file system has none")
+    Error::new(
+        ErrorClass::UnsupportedOperation,
+        "atomic mode needs range locks, and this file system has none",
+    )
 }
 
 impl File {
@@ -77,7 +80,9 @@ impl File {
     pub fn set_atomic(&self, atomic: bool) -> Result<()> {
         let open = self.inner();
         open.settle();
-        let lockless = atomic && open.backing.role.owner && !open.backing.opening.opened().is_none_or(Store::has_locks);
+        let lockless = atomic
+            && open.backing.role.owner
+            && !open.backing.opening.opened().is_none_or(Store::has_locks);
         self.agree(if lockless { Err(no_locks()) } else { Ok(()) })?;
         if !same_everywhere(&mut open.context().team, [atomic.into(), 0])[0] {
             return open.named(Err(not_same("atomicity flags")));
@@ -98,22 +103,40 @@ impl Open {
     }
 
     /// Runs `action` if this rank has the file open.
-    fn on_device(&self, action: impl FnOnce(&dyn Device) -> io::Result<()>) -> Result<()> {
+    pub(super) fn on_device(
+        &self,
+        action: impl FnOnce(&dyn Device) -> io::Result<()>,
+    ) -> Result<()> {
         let opening = &self.backing.opening;
-        Ok(opening.opened().map_or(Ok(()), |store| opening.meter.time(Phase::Device, || action(store.device())))?)
+        Ok(opening.opened().map_or(Ok(()), |store| {
+            opening.meter.time(Phase::Device, || action(store.device()))
+        })?)
     }
 
     fn resize(&self, size: u64, action: impl FnOnce(&dyn Device) -> io::Result<()>) -> Result<()> {
         self.settle();
         let (team, role) = (&mut self.context().team, &self.backing.role);
-        let fits = i64::try_from(size).map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
-        let allowed = fits.and(self.check_writable()).and(self.check_random_access());
+        let fits = i64::try_from(size)
+            .map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
+        let allowed = fits
+            .and(self.check_writable())
+            .and(self.check_random_access());
         // Writes still in a client's cache would otherwise land after the change.
-        agree(team, allowed.and_then(|()| self.on_device(|device| device.publish())))?;
+        agree(
+            team,
+            allowed.and_then(|()| self.on_device(|device| device.publish())),
+        )?;
         if !same_everywhere(team, [size, 0])[0] && !role.private {
             return Err(not_same("sizes"));
         }
-        agree(team, if role.owner { self.on_device(action) } else { Ok(()) })?;
+        agree(
+            team,
+            if role.owner {
+                self.on_device(action)
+            } else {
+                Ok(())
+            },
+        )?;
         if self.backing.terrain.networked {
             agree(team, self.on_device(|device| device.refresh()))?;
         }
@@ -124,20 +147,36 @@ impl Open {
         let (team, setup) = (&mut self.context().team, self.setup());
         let place = |displacement| view.place(displacement, self.amode.writes());
         let sequential = self.amode.contains(Amode::SEQUENTIAL);
-        let mut placed = agree(team, match view.displacement {
-            Displacement::Bytes(displacement) => place(displacement),
-            Displacement::Current if sequential => place(0),
-            Displacement::Current => Err(Error::new(ErrorClass::Arg, "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL")),
-        })?;
+        let mut placed = agree(
+            team,
+            match view.displacement {
+                Displacement::Bytes(displacement) => place(displacement),
+                Displacement::Current if sequential => place(0),
+                Displacement::Current => Err(Error::new(
+                    ErrorClass::Arg,
+                    "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL",
+                )),
+            },
+        )?;
         let representation = tuning::digest(&view.representation.name());
-        let [same_representation, same_hints] = same_everywhere(team, [representation, pairs.is_empty().into()]);
+        let [same_representation, same_hints] =
+            same_everywhere(team, [representation, pairs.is_empty().into()]);
         if !same_representation {
             return Err(not_same("data representations"));
         }
-        let pointer = self.shared_pointer.settle(team, setup.tuning.hints.shared_file_timeout)?;
+        let pointer = self
+            .shared_pointer
+            .settle(team, setup.tuning.hints.shared_file_timeout)?;
         if sequential {
             let current = view.displacement == Displacement::Current;
-            placed = agree(team, if current { setup.view.byte_offset(pointer).and_then(place) } else { Ok(placed) })?;
+            placed = agree(
+                team,
+                if current {
+                    setup.view.byte_offset(pointer).and_then(place)
+                } else {
+                    Ok(placed)
+                },
+            )?;
         }
         if !(same_hints && pairs.is_empty()) {
             self.retune(team, pairs);
@@ -152,7 +191,10 @@ impl Open {
         let mut hints = self.setup().tuning.hints.clone();
         let notes = hints.apply(&self.environment, pairs, When::Later);
         tuning::warn_once(team, &notes);
-        self.backing.ledger.iter().for_each(|ledger| ledger.note(&notes));
+        self.backing
+            .ledger
+            .iter()
+            .for_each(|ledger| ledger.note(&notes));
         if !same_everywhere(team, [tuning::digest(&hints.encode_collective()), 0])[0] {
             tuning::adopt_first_ranks(team, &mut hints);
         }

@@ -32,11 +32,22 @@ struct Extent {
 impl<'r> Conversion<'r> {
     /// Pieces take at most `room` bytes of the file, or one item.
     pub fn new(representation: &'r Representation, room: u64) -> Self {
-        Self { representation, room: room.min(LARGEST_PIECE), stored: Vec::new(), packed: Vec::new(), done: Extent::default() }
+        Self {
+            representation,
+            room: room.min(LARGEST_PIECE),
+            stored: Vec::new(),
+            packed: Vec::new(),
+            done: Extent::default(),
+        }
     }
 
     /// `transfer(data, positions, more)` moves a piece and returns its bytes moved.
-    pub fn run(mut self, mut buffer: Buffer<'_>, positions: Range<u64>, mut transfer: impl FnMut(&mut Data<'_>, Range<u64>, bool) -> u64) -> Transfer {
+    pub fn run(
+        mut self,
+        mut buffer: Buffer<'_>,
+        positions: Range<u64>,
+        mut transfer: impl FnMut(&mut Data<'_>, Range<u64>, bool) -> u64,
+    ) -> Transfer {
         let signature = buffer.signature.clone();
         let mut items = signature.items();
         let mut step = || -> Result<bool> {
@@ -46,13 +57,24 @@ impl<'r> Conversion<'r> {
             };
             let room = self.room.max(self.representation.size_of(first)?.into());
             let piece = self.measure(&mut items.clone(), room, |_, _| {})?;
-            let (range, more) = (start..start + piece.stored, start + piece.stored < positions.end);
+            let (range, more) = (
+                start..start + piece.stored,
+                start + piece.stored < positions.end,
+            );
             self.stored.resize(to_usize(piece.stored), 0);
             let moved = if buffer.direction() == Direction::Write {
                 self.convert(&mut buffer, items.clone(), piece)?;
-                transfer(&mut Data::Write(Source::from(&self.stored[..])), range, more)
+                transfer(
+                    &mut Data::Write(Source::from(&self.stored[..])),
+                    range,
+                    more,
+                )
             } else {
-                transfer(&mut Data::Read(Sink::from(&mut self.stored[..])), range, more)
+                transfer(
+                    &mut Data::Read(Sink::from(&mut self.stored[..])),
+                    range,
+                    more,
+                )
             };
             let from_start = items.clone();
             let whole = self.measure(&mut items, moved, |_, _| {})?;
@@ -62,13 +84,23 @@ impl<'r> Conversion<'r> {
             self.done.add(whole);
             Ok(moved == piece.stored)
         };
-        let error = std::iter::repeat_with(&mut step).find(|going| going != &Ok(true)).and_then(Result::err);
-        Transfer { bytes: self.done.native, error }
+        let error = std::iter::repeat_with(&mut step)
+            .find(|going| going != &Ok(true))
+            .and_then(Result::err);
+        Transfer {
+            bytes: self.done.native,
+            error,
+        }
     }
 
     /// Moves past the whole items that fit in `room` bytes of the file. `visit` sees each run of
     /// them, with the extents before and after it.
-    fn measure(&self, items: &mut Items<'_>, room: u64, mut visit: impl FnMut(Primitive, Range<Extent>)) -> Result<Extent> {
+    fn measure(
+        &self,
+        items: &mut Items<'_>,
+        room: u64,
+        mut visit: impl FnMut(Primitive, Range<Extent>),
+    ) -> Result<Extent> {
         let mut extent = Extent::default();
         while let Some((primitive, available)) = items.peek() {
             let size = u64::from(self.representation.size_of(primitive)?);
@@ -77,7 +109,11 @@ impl<'r> Conversion<'r> {
                 break;
             }
             let before = extent;
-            extent.add(Extent { items: count, stored: count * size, native: count * u64::from(primitive.native_size) });
+            extent.add(Extent {
+                items: count,
+                stored: count * size,
+                native: count * u64::from(primitive.native_size),
+            });
             visit(primitive, before..extent);
             items.advance(count);
         }
@@ -85,24 +121,36 @@ impl<'r> Conversion<'r> {
     }
 
     /// Converts the next `piece` between `buffer` and `self.stored`.
-    fn convert(&mut self, buffer: &mut Buffer<'_>, mut items: Items<'_>, piece: Extent) -> Result<()> {
+    fn convert(
+        &mut self,
+        buffer: &mut Buffer<'_>,
+        mut items: Items<'_>,
+        piece: Extent,
+    ) -> Result<()> {
         let (direction, from) = (buffer.direction(), self.done.native);
         if let Representation::User(_, converter) = self.representation {
             return self.call_back(&**converter, buffer, piece);
         }
-        let (mut stored, mut packed) = (std::mem::take(&mut self.stored), std::mem::take(&mut self.packed));
+        let (mut stored, mut packed) = (
+            std::mem::take(&mut self.stored),
+            std::mem::take(&mut self.packed),
+        );
         packed.resize(to_usize(piece.native), 0);
         if let Data::Write(source) = &buffer.data {
             source.pack(from, &mut packed);
         }
-        self.measure(&mut items, piece.stored, |primitive, Range { start, end }| {
-            let in_file = &mut stored[to_usize(start.stored)..to_usize(end.stored)];
-            let in_memory = &mut packed[to_usize(start.native)..to_usize(end.native)];
-            match direction {
-                Direction::Write => external32::encode(primitive, in_memory, in_file),
-                Direction::Read => external32::decode(primitive, in_file, in_memory),
-            }
-        })?;
+        self.measure(
+            &mut items,
+            piece.stored,
+            |primitive, Range { start, end }| {
+                let in_file = &mut stored[to_usize(start.stored)..to_usize(end.stored)];
+                let in_memory = &mut packed[to_usize(start.native)..to_usize(end.native)];
+                match direction {
+                    Direction::Write => external32::encode(primitive, in_memory, in_file),
+                    Direction::Read => external32::decode(primitive, in_file, in_memory),
+                }
+            },
+        )?;
         if let Data::Read(sink) = &mut buffer.data {
             sink.unpack(from, &packed);
         }
@@ -110,13 +158,25 @@ impl<'r> Conversion<'r> {
         Ok(())
     }
 
-    fn call_back(&mut self, converter: &dyn Converter, buffer: &mut Buffer<'_>, piece: Extent) -> Result<()> {
+    fn call_back(
+        &mut self,
+        converter: &dyn Converter,
+        buffer: &mut Buffer<'_>,
+        piece: Extent,
+    ) -> Result<()> {
         let (direction, name) = (buffer.direction(), self.representation.name());
-        let refusal = |cause| Error::new(ErrorClass::Conversion, format!("the data representation '{name}' {cause}"));
+        let refusal = |cause| {
+            Error::new(
+                ErrorClass::Conversion,
+                format!("the data representation '{name}' {cause}"),
+            )
+        };
         let stored = &mut self.stored[..to_usize(piece.stored)];
         if !converter.converts(direction) {
             match &mut buffer.data {
-                _ if piece.stored != piece.native => return Err(refusal("changes sizes, but has no conversion function")),
+                _ if piece.stored != piece.native => {
+                    return Err(refusal("changes sizes, but has no conversion function"));
+                }
                 Data::Write(source) => source.pack(self.done.native, stored),
                 Data::Read(sink) => sink.unpack(self.done.native, stored),
             }
@@ -126,10 +186,12 @@ impl<'r> Conversion<'r> {
             Data::Write(source) => source.base().cast_mut(),
             Data::Read(sink) => sink.base(),
         };
-        let tag = buffer.tag.ok_or_else(|| refusal("needs an MPI datatype"))?;
+        let datatype = buffer
+            .handle
+            .ok_or_else(|| refusal("needs an MPI datatype"))?;
         let items = self.done.items..self.done.items + piece.items;
         // SAFETY: the buffer and its type are those of this access, and `stored` holds the items.
-        unsafe { converter.convert(direction, base, tag, items, stored) }
+        unsafe { converter.convert(direction, base, datatype.0, items, stored) }
     }
 }
 

@@ -111,8 +111,12 @@ impl File {
         let (mut hints, store) = (setup.tuning.hints.clone(), open.backing.opening.opened());
         let narrow = |count: usize| Some(count.try_into().unwrap_or(u32::MAX));
         hints.cb_nodes = narrow(setup.tuning.aggregators.len());
-        hints.aggregators_per_node = hints.aggregators_per_node.or(narrow(setup.tuning.node_aggregators.len()));
-        hints.backend = store.map_or(open.backend, |store| store.device().backend()).to_owned();
+        hints.aggregators_per_node = hints
+            .aggregators_per_node
+            .or(narrow(setup.tuning.node_aggregators.len()));
+        hints.backend = store
+            .map_or(open.backend, |store| store.device().backend())
+            .to_owned();
         hints.direct_io = store.map_or(hints.direct_io, |store| store.traits().direct);
         if let Some(stripe) = open.backing.terrain.stripe {
             hints.striping_unit = Some(stripe.unit);
@@ -164,8 +168,15 @@ impl Open {
     }
 
     fn check_random_access(&self) -> Result<()> {
-        let refusal = || Error::new(ErrorClass::UnsupportedOperation, "the file is open with MPI_MODE_SEQUENTIAL");
-        (!self.amode.contains(Amode::SEQUENTIAL)).then_some(()).ok_or_else(refusal)
+        let refusal = || {
+            Error::new(
+                ErrorClass::UnsupportedOperation,
+                "the file is open with MPI_MODE_SEQUENTIAL",
+            )
+        };
+        (!self.amode.contains(Amode::SEQUENTIAL))
+            .then_some(())
+            .ok_or_else(refusal)
     }
 
     /// Waits for all nonblocking accesses.
@@ -180,10 +191,15 @@ impl Open {
 /// For each of `values`, whether all ranks have the same. Collective.
 fn same_everywhere(team: &mut weftio_collective::Team, values: [u64; 2]) -> [bool; 2] {
     let [a, b] = values;
-    let most = team.reduce([a, !a, b, !b], |x, y| std::array::from_fn(|at| x[at].max(y[at])));
+    let most = team.reduce([a, !a, b, !b], |x, y| {
+        std::array::from_fn(|at| x[at].max(y[at]))
+    });
     [most[0] == !most[1], most[2] == !most[3]]
 }
 
 fn not_same(what: &str) -> Error {
-    Error::new(ErrorClass::NotSame, format!("the ranks passed different {what}"))
+    Error::new(
+        ErrorClass::NotSame,
+        format!("the ranks passed different {what}"),
+    )
 }

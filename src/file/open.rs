@@ -26,9 +26,21 @@ impl File {
     ///
     /// `WEFTIO_HINTS` overrides `hints`, which override the hints file where they differ from the
     /// defaults.
-    pub fn open(comm: &impl Communicator, name: impl AsRef<OsStr>, amode: Amode, hints: &Hints) -> Result<Self> {
+    pub fn open(
+        comm: &impl Communicator,
+        name: impl AsRef<OsStr>,
+        amode: Amode,
+        hints: &Hints,
+    ) -> Result<Self> {
         // SAFETY: a `Communicator` holds a valid handle.
-        unsafe { Self::open_raw(AsRaw::as_raw(comm), name.as_ref(), amode, Ok(pairs_of(hints))) }
+        unsafe {
+            Self::open_raw(
+                AsRaw::as_raw(comm),
+                name.as_ref(),
+                amode,
+                Ok(pairs_of(hints)),
+            )
+        }
     }
 
     /// As [`open`](Self::open), with hints as in an `MPI_Info`. A rank whose arguments are bad
@@ -37,15 +49,25 @@ impl File {
     /// # Safety
     /// `comm` is null or a handle that the host can examine.
     #[doc(hidden)]
-    pub unsafe fn open_raw(comm: MPI_Comm, name: &OsStr, amode: Amode, hints: Result<Vec<(String, String)>>) -> Result<Self> {
+    pub unsafe fn open_raw(
+        comm: MPI_Comm,
+        name: &OsStr,
+        amode: Amode,
+        hints: Result<Vec<(String, String)>>,
+    ) -> Result<Self> {
         let named = |error: Error| error.in_file(name);
         // SAFETY: the caller's promise, and then the check.
         let (mut context, group) = unsafe {
             context::check(comm).map_err(named)?;
-            (Context::acquire(comm).map_err(named)?, ProcessGroup::of(comm))
+            (
+                Context::acquire(comm).map_err(named)?,
+                ProcessGroup::of(comm),
+            )
         };
         match Parts::assemble(&mut context.team, name, amode, hints) {
-            Ok(parts) => Ok(Self { open: Some(Box::new(parts.into_open(amode, context, group))) }),
+            Ok(parts) => Ok(Self {
+                open: Some(Box::new(parts.into_open(amode, context, group))),
+            }),
             Err(error) => {
                 context.release();
                 Err(named(error))
@@ -63,7 +85,9 @@ impl File {
     pub fn delete_raw(name: &OsStr, pairs: &[(String, String)]) -> Result<()> {
         let mut hints = Hints::default();
         hints.apply(&Environment::load(backend_names()), pairs, When::Open);
-        Location::parse(name, &hints.backend).delete().map_err(|error| Error::from(error).in_file(name))
+        Location::parse(name, &hints.backend)
+            .delete()
+            .map_err(|error| Error::from(error).in_file(name))
     }
 }
 
@@ -74,8 +98,12 @@ pub(super) fn pairs_of(hints: &Hints) -> Vec<(String, String)> {
 
 /// The hints that differ from those in `before`.
 pub(super) fn changed_pairs(hints: &Hints, before: &Hints) -> Vec<(String, String)> {
-    let changed = weftio_hints::TABLE.iter().filter(|hint| hint.value(hints) != hint.value(before));
-    changed.filter_map(|hint| Some((hint.key.to_owned(), hint.value(hints)?))).collect()
+    let changed = weftio_hints::TABLE
+        .iter()
+        .filter(|hint| hint.value(hints) != hint.value(before));
+    changed
+        .filter_map(|hint| Some((hint.key.to_owned(), hint.value(hints)?)))
+        .collect()
 }
 
 /// All of an open file that can fail to be made.
@@ -89,22 +117,36 @@ struct Parts {
 }
 
 impl Parts {
-    fn assemble(team: &mut Team, name: &OsStr, amode: Amode, pairs: Result<Vec<(String, String)>>) -> Result<Self> {
+    fn assemble(
+        team: &mut Team,
+        name: &OsStr,
+        amode: Amode,
+        pairs: Result<Vec<(String, String)>>,
+    ) -> Result<Self> {
         let environment = Environment::load(backend_names());
         let (mut hints, notes) = agree_on_arguments(team, &environment, amode, pairs)?;
-        (hints.filename, hints.nodes) = (name.to_owned(), team.topology().nodes().try_into().unwrap_or(u32::MAX));
+        (hints.filename, hints.nodes) = (
+            name.to_owned(),
+            team.topology().nodes().try_into().unwrap_or(u32::MAX),
+        );
         let location = Location::parse(name, &hints.backend).anchored();
         let role = Role::new(location, amode, &mut hints, team.rank(), team.size())?;
         let [reporting] = team.reduce([report::is_wanted().into()], |[a], [b]| [a | b]);
         let opening = Opening::new(options(amode, &hints), Arc::new(Meter::new(reporting == 1)));
 
         let create = amode.contains(Amode::CREATE);
-        let creating = OpenOptions { create, exclusive: create && amode.contains(Amode::EXCL), ..opening.options.clone() };
+        let creating = OpenOptions {
+            create,
+            exclusive: create && amode.contains(Amode::EXCL),
+            ..opening.options.clone()
+        };
         let wants_atomic = match hints.atomicity {
             Atomicity::ByNodes => hints.nodes > 1 && !role.private,
             asked => asked == Atomicity::On,
         };
-        let found = role.owner.then(|| Survey::of(opening.open(&role, &creating, false)?, amode, wants_atomic));
+        let found = role
+            .owner
+            .then(|| Survey::of(opening.open(&role, &creating, false)?, amode, wants_atomic));
         let found = agree(team, found.transpose())?.unwrap_or_default();
         let lead = Survey::from_record(team.record_of(role.lead, found.to_record()));
         if hints.atomicity == Atomicity::On && !lead.has_locks {
@@ -122,22 +164,49 @@ impl Parts {
         let data_file = role.location.as_ref().and_then(Location::local_path);
         let shared_pointer = SharedPointer::new(team, role.private, data_file, position);
         let ledger = (reporting == 1).then(|| Ledger::new(notes));
-        let backing = Backing { name: name.to_owned(), role, terrain, opening, ledger, deferred: Mutex::default() };
+        let backing = Backing {
+            name: name.to_owned(),
+            role,
+            terrain,
+            opening,
+            ledger,
+            deferred: Mutex::default(),
+        };
 
-        let deferred = tuning.hints.no_indep_rw && !backing.role.private && !tuning.aggregators.contains(&team.rank());
-        let opened = if deferred || backing.role.location.is_none() { Ok(()) } else { backing.store().map(drop) };
+        let deferred = tuning.hints.no_indep_rw
+            && !backing.role.private
+            && !tuning.aggregators.contains(&team.rank());
+        let opened = if deferred || backing.role.location.is_none() {
+            Ok(())
+        } else {
+            backing.store().map(drop)
+        };
         agree(team, opened.map_err(Error::from))?;
         let view = Arc::new(View::default().place(0, true)?);
-        let setup = Setup { view, tuning: Arc::new(tuning), atomic: wants_atomic && lead.has_locks };
-        let backend = backend_names().into_iter().nth(lead.backend).unwrap_or_default();
-        Ok(Self { backing, setup, position, shared_pointer, environment, backend })
+        let setup = Setup {
+            view,
+            tuning: Arc::new(tuning),
+            atomic: wants_atomic && lead.has_locks,
+        };
+        let backend = backend_names().nth(lead.backend).unwrap_or_default();
+        Ok(Self {
+            backing,
+            setup,
+            position,
+            shared_pointer,
+            environment,
+            backend,
+        })
     }
 
     fn into_open(self, amode: Amode, context: Context, group: ProcessGroup) -> Open {
         Open {
             amode,
             backing: Arc::new(self.backing),
-            state: Mutex::new(State { setup: Arc::new(self.setup), position: self.position }),
+            state: Mutex::new(State {
+                setup: Arc::new(self.setup),
+                position: self.position,
+            }),
             node_team: context.node_team.clone(),
             context: Mutex::new(context),
             shared_pointer: self.shared_pointer,
@@ -151,12 +220,23 @@ impl Parts {
 }
 
 /// Checks the access mode, and gives all ranks the same collective hints.
-fn agree_on_arguments(team: &mut Team, environment: &Environment, amode: Amode, pairs: Result<Vec<(String, String)>>) -> Result<(Hints, Vec<Note>)> {
+fn agree_on_arguments(
+    team: &mut Team,
+    environment: &Environment,
+    amode: Amode,
+    pairs: Result<Vec<(String, String)>>,
+) -> Result<(Hints, Vec<Note>)> {
     let pairs = agree(team, amode.check().and(pairs))?;
     let mut hints = Hints::default();
     let notes = hints.apply(environment, &pairs, When::Open);
     tuning::warn_once(team, &notes);
-    let [same_amode, same_hints] = same_everywhere(team, [amode.bits().cast_unsigned().into(), tuning::digest(&hints.encode_collective())]);
+    let [same_amode, same_hints] = same_everywhere(
+        team,
+        [
+            amode.bits().cast_unsigned().into(),
+            tuning::digest(&hints.encode_collective()),
+        ],
+    );
     if !same_amode {
         return Err(not_same("access modes"));
     }
@@ -203,25 +283,79 @@ impl Survey {
             has_locks: wants_locks && store.has_locks(),
             block: traits.block,
             stripe: traits.stripe,
-            end: if amode.contains(Amode::APPEND) { store.device().size()? } else { 0 },
-            backend: backend_names().into_iter().take_while(|&name| name != store.device().backend()).count(),
+            end: if amode.contains(Amode::APPEND) {
+                store.device().size()?
+            } else {
+                0
+            },
+            backend: backend_names()
+                .take_while(|&name| name != store.device().backend())
+                .count(),
         })
     }
 
     /// The file system's own stripe, where it has one, is the truth; elsewhere the hint aligns domains.
     fn terrain(&self, hints: &Hints) -> Terrain {
-        let hinted = hints.striping_unit.filter(|&unit| unit > 0).map(|unit| Stripe { unit, factor: hints.striping_factor });
-        let stripe = self.stripe.filter(|stripe| stripe.factor.is_some()).or(hinted).or(self.stripe);
-        Terrain { networked: self.networked, slow_calls: self.networked || self.direct, block: self.block, stripe }
+        let hinted = hints
+            .striping_unit
+            .filter(|&unit| unit > 0)
+            .map(|unit| Stripe {
+                unit,
+                factor: hints.striping_factor,
+            });
+        let stripe = self
+            .stripe
+            .filter(|stripe| stripe.factor.is_some())
+            .or(hinted)
+            .or(self.stripe);
+        Terrain {
+            networked: self.networked,
+            slow_calls: self.networked || self.direct,
+            block: self.block,
+            stripe,
+        }
     }
 
     fn to_record(self) -> [u64; 8] {
-        let (unit, factor) = self.stripe.map_or((0, 0), |stripe| (stripe.unit, stripe.factor.unwrap_or(0)));
-        [self.networked.into(), self.direct.into(), self.has_locks.into(), self.block, unit, factor.into(), self.end, self.backend as u64]
+        let (unit, factor) = self
+            .stripe
+            .map_or((0, 0), |stripe| (stripe.unit, stripe.factor.unwrap_or(0)));
+        [
+            self.networked.into(),
+            self.direct.into(),
+            self.has_locks.into(),
+            self.block,
+            unit,
+            factor.into(),
+            self.end,
+            self.backend as u64,
+        ]
     }
 
-    fn from_record([networked, direct, has_locks, block, unit, factor, end, backend]: [u64; 8]) -> Self {
-        let stripe = (unit > 0).then(|| Stripe { unit, factor: factor.try_into().ok().filter(|&factor| factor > 0) });
-        Self { networked: networked == 1, direct: direct == 1, has_locks: has_locks == 1, block, stripe, end, backend: to_usize(backend) }
+    fn from_record(
+        [
+            networked,
+            direct,
+            has_locks,
+            block,
+            unit,
+            factor,
+            end,
+            backend,
+        ]: [u64; 8],
+    ) -> Self {
+        let stripe = (unit > 0).then(|| Stripe {
+            unit,
+            factor: factor.try_into().ok().filter(|&factor| factor > 0),
+        });
+        Self {
+            networked: networked == 1,
+            direct: direct == 1,
+            has_locks: has_locks == 1,
+            block,
+            stripe,
+            end,
+            backend: to_usize(backend),
+        }
     }
 }

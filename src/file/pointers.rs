@@ -18,7 +18,9 @@ impl File {
     /// Moves this rank's file pointer by `offset` etypes from `whence`.
     pub fn seek(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
-        let target = self.position().and_then(|current| open.seek_target(offset, whence, current));
+        let target = self
+            .position()
+            .and_then(|current| open.seek_target(offset, whence, current));
         open.state().position = open.named(target)?;
         Ok(())
     }
@@ -38,7 +40,10 @@ impl File {
     /// The shared file pointer, in etypes.
     pub fn shared_position(&self) -> Result<u64> {
         let open = self.inner();
-        open.named(open.shared_pointer.advance(0, open.setup().tuning.hints.shared_file_timeout))
+        open.named(
+            open.shared_pointer
+                .advance(0, open.setup().tuning.hints.shared_file_timeout),
+        )
     }
 
     /// Where in the file, in bytes, the etype at `offset` of the view is.
@@ -55,20 +60,42 @@ impl Open {
             Whence::Current => current,
             Whence::End => self.setup().view.end_of_file(self.size()?),
         };
-        let target = origin.checked_add_signed(offset).filter(|&target| i64::try_from(target).is_ok());
-        target.ok_or_else(|| Error::new(ErrorClass::Arg, format!("seeking by {offset} from {origin} leaves the view")))
+        let target = origin
+            .checked_add_signed(offset)
+            .filter(|&target| i64::try_from(target).is_ok());
+        target.ok_or_else(|| {
+            Error::new(
+                ErrorClass::Arg,
+                format!("seeking by {offset} from {origin} leaves the view"),
+            )
+        })
     }
 
     fn seek_shared(&self, offset: i64, whence: Whence) -> Result<()> {
         let (team, role) = (&mut self.context().team, &self.backing.role);
         agree(team, self.check_random_access())?;
-        if same_everywhere(team, [offset.cast_unsigned(), whence as u64]) != [true; 2] && !role.private {
+        if same_everywhere(team, [offset.cast_unsigned(), whence as u64]) != [true; 2]
+            && !role.private
+        {
             return Err(not_same("offsets or origins"));
         }
-        let current = self.shared_pointer.settle(team, self.setup().tuning.hints.shared_file_timeout)?;
+        let current = self
+            .shared_pointer
+            .settle(team, self.setup().tuning.hints.shared_file_timeout)?;
         let decides = role.private || team.rank() == role.lead;
-        let target = agree(team, if decides { self.seek_target(offset, whence, current) } else { Ok(0) })?;
-        let [target] = if role.private { [target] } else { team.record_of(role.lead, [target]) };
+        let target = agree(
+            team,
+            if decides {
+                self.seek_target(offset, whence, current)
+            } else {
+                Ok(0)
+            },
+        )?;
+        let [target] = if role.private {
+            [target]
+        } else {
+            team.record_of(role.lead, [target])
+        };
         self.shared_pointer.set(target);
         Ok(())
     }

@@ -22,26 +22,52 @@ pub(super) struct Role {
 
 impl Role {
     /// Also imposes the mode's hints.
-    pub fn new(location: Location, amode: Amode, hints: &mut Hints, rank: usize, size: usize) -> Result<Self> {
+    pub fn new(
+        location: Location,
+        amode: Amode,
+        hints: &mut Hints,
+        rank: usize,
+        size: usize,
+    ) -> Result<Self> {
         let Some(mode) = hints.mode else {
-            return Ok(Self { location: Some(location), lead: 0, owner: rank == 0, private: false, sole_opener: None });
+            return Ok(Self {
+                location: Some(location),
+                lead: 0,
+                owner: rank == 0,
+                private: false,
+                sole_opener: None,
+            });
         };
         if amode.contains(Amode::RDWR) {
-            return Err(Error::new(ErrorClass::Amode, "weftio_mode opens a file for reading or for writing, not for both"));
+            return Err(Error::new(
+                ErrorClass::Amode,
+                "weftio_mode opens a file for reading or for writing, not for both",
+            ));
         }
         let (preset, lead) = (mode.preset(amode.writes()), hints.io_rank as usize);
         if lead >= size {
-            return Err(Error::new(ErrorClass::Arg, format!("weftio_io_rank is {lead}, and there are {size} ranks")));
+            return Err(Error::new(
+                ErrorClass::Arg,
+                format!("weftio_io_rank is {lead}, and there are {size} ranks"),
+            ));
         }
         hints.impose(&preset);
         let location = match (preset.opener, preset.others) {
-            _ if preset.per_rank_name => Some(location.with_suffix(&rank_suffix(rank.try_into().expect("a rank is an int")))),
+            _ if preset.per_rank_name => {
+                Some(location.with_suffix(&rank_suffix(rank.try_into().expect("a rank is an int"))))
+            }
             (Opener::IoRank, Others::NullSink) if rank != lead => Some(Location::null()),
             (Opener::IoRank, Others::NoFile) if rank != lead => None,
             _ => Some(location),
         };
         let alone = preset.opener == Opener::IoRank && preset.others == Others::NoFile;
         let owner = rank == lead || preset.per_rank_name;
-        Ok(Self { location, lead, owner, private: preset.private, sole_opener: alone.then_some(lead) })
+        Ok(Self {
+            location,
+            lead,
+            owner,
+            private: preset.private,
+            sole_opener: alone.then_some(lead),
+        })
     }
 }

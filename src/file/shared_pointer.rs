@@ -46,7 +46,12 @@ impl SharedPointer {
             }
             None => Tally::File(CounterFile::name(team, data_file)),
         };
-        Self { base: start.into(), counter, last_seen: 0.into(), touched: false.into() }
+        Self {
+            base: start.into(),
+            counter,
+            last_seen: 0.into(),
+            touched: false.into(),
+        }
     }
 
     /// Moves the pointer on by `etypes`, and returns where it was. Waits for no rank to call MPI.
@@ -64,20 +69,36 @@ impl SharedPointer {
 
     /// The pointer, once every rank's earlier calls have moved it. Collective.
     pub fn settle(&self, team: &mut Team, timeout: Duration) -> Result<u64> {
-        let [touched] = team.reduce([self.touched.swap(false, Relaxed).into()], |[a], [b]| [a | b]);
+        let [touched] = team.reduce([self.touched.swap(false, Relaxed).into()], |[a], [b]| {
+            [a | b]
+        });
         if touched == 1 {
             let private = matches!(self.counter, Tally::Private(_));
-            let reading = if private || team.rank() == 0 { self.advance(0, timeout) } else { Ok(0) };
-            let reading = agree(team, reading).inspect_err(|_| self.touched.store(true, Relaxed))?;
-            let [position] = if private { [reading] } else { team.record_of(0, [reading]) };
-            self.last_seen.store(position.wrapping_sub(self.base.load(Relaxed)), Relaxed);
+            let reading = if private || team.rank() == 0 {
+                self.advance(0, timeout)
+            } else {
+                Ok(0)
+            };
+            let reading =
+                agree(team, reading).inspect_err(|_| self.touched.store(true, Relaxed))?;
+            let [position] = if private {
+                [reading]
+            } else {
+                team.record_of(0, [reading])
+            };
+            self.last_seen
+                .store(position.wrapping_sub(self.base.load(Relaxed)), Relaxed);
         }
-        Ok(self.base.load(Relaxed).wrapping_add(self.last_seen.load(Relaxed)))
+        Ok(self
+            .base
+            .load(Relaxed)
+            .wrapping_add(self.last_seen.load(Relaxed)))
     }
 
     /// Moves the pointer to `position`. Every rank does so, straight after [`settle`](Self::settle).
     pub fn set(&self, position: u64) {
-        self.base.store(position.wrapping_sub(self.last_seen.load(Relaxed)), Relaxed);
+        self.base
+            .store(position.wrapping_sub(self.last_seen.load(Relaxed)), Relaxed);
     }
 
     /// Lets go of the counter's file, and returns its path if this rank has used it.
@@ -99,20 +120,34 @@ impl CounterFile {
     /// Rank 0 chooses a name, and makes nothing. Collective.
     fn name(team: &mut Team, data_file: Option<&Path>) -> Self {
         let one_node = team.topology().nodes() == 1;
-        let directory = (team.rank() == 0).then(|| shared_directory(data_file, one_node)).flatten();
-        let name = format!(".weftio-pointer-{:016x}", RandomState::new().hash_one(std::process::id()));
+        let directory = (team.rank() == 0)
+            .then(|| shared_directory(data_file, one_node))
+            .flatten();
+        let name = format!(
+            ".weftio-pointer-{:016x}",
+            RandomState::new().hash_one(std::process::id())
+        );
         let path = directory.map(|directory| directory.join(name).into_os_string().into_vec());
         let path = broadcast(team.group(), 0, path.unwrap_or_default());
-        Self { path: (!path.is_empty()).then(|| OsString::from_vec(path).into()), store: Mutex::default() }
+        Self {
+            path: (!path.is_empty()).then(|| OsString::from_vec(path).into()),
+            store: Mutex::default(),
+        }
     }
 
     fn fetch_add(&self, amount: u64, timeout: Duration) -> Result<u64> {
         let path = self.path.as_ref().ok_or_else(|| {
-            Error::new(ErrorClass::UnsupportedOperation, "across nodes the shared file pointer needs a shared directory that can be written")
+            Error::new(
+                ErrorClass::UnsupportedOperation,
+                "across nodes the shared file pointer needs a shared directory that can be written",
+            )
         })?;
         self.update(path, amount, timeout).map_err(|error| {
             if LockTimeout::is(&error) {
-                return Error::new(ErrorClass::TimedOut, format!("the shared file pointer was still in use after {timeout:?}"));
+                return Error::new(
+                    ErrorClass::TimedOut,
+                    format!("the shared file pointer was still in use after {timeout:?}"),
+                );
             }
             let cause = format!("the shared file pointer, in {}: {error}", path.display());
             Error::new(Error::from(error).class(), cause)
@@ -123,15 +158,30 @@ impl CounterFile {
         let store = match &mut *lock(&self.store) {
             Some(store) => store.clone(),
             unopened => {
-                let options = OpenOptions { read: true, write: true, create: true, permissions: Some(0o600), ..OpenOptions::default() };
-                unopened.insert(Store::new(Location::local(path).open(&options)?, Default::default()).into()).clone()
+                let options = OpenOptions {
+                    read: true,
+                    write: true,
+                    create: true,
+                    permissions: Some(0o600),
+                    ..OpenOptions::default()
+                };
+                unopened
+                    .insert(
+                        Store::new(Location::local(path).open(&options)?, Default::default())
+                            .into(),
+                    )
+                    .clone()
             }
         };
         let (held, mut bytes) = (store.lock(0..8, LockKind::Exclusive, timeout)?, [0; 8]);
-        store.read_at(0, &mut bytes).map_err(|partial| partial.cause)?;
+        store
+            .read_at(0, &mut bytes)
+            .map_err(|partial| partial.cause)?;
         let before = u64::from_le_bytes(bytes);
         if amount > 0 {
-            store.write_at(0, &before.wrapping_add(amount).to_le_bytes()).map_err(|partial| partial.cause)?;
+            store
+                .write_at(0, &before.wrapping_add(amount).to_le_bytes())
+                .map_err(|partial| partial.cause)?;
         }
         held.release().map(|()| before)
     }
@@ -143,9 +193,18 @@ fn shared_directory(data_file: Option<&Path>, one_node: bool) -> Option<PathBuf>
     let device = |path: &Path| path.metadata().ok().map(|metadata| metadata.dev());
     let beside = data_file.into_iter().flat_map(|file| {
         let data_device = device(file);
-        file.ancestors().skip(1).filter(move |directory| device(directory) == data_device).map(Path::to_path_buf)
+        file.ancestors()
+            .skip(1)
+            .filter(move |directory| device(directory) == data_device)
+            .map(Path::to_path_buf)
     });
-    let own = [env::current_dir().ok(), env::home_dir(), Some(env::temp_dir())].into_iter().flatten();
+    let own = [
+        env::current_dir().ok(),
+        env::home_dir(),
+        Some(env::temp_dir()),
+    ]
+    .into_iter()
+    .flatten();
     let mut candidates = beside.chain(own.filter(|directory| one_node || is_networked(directory)));
     candidates.find(|directory| access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_ok())
 }

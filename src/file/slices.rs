@@ -36,7 +36,11 @@ impl File {
     /// # }
     /// ```
     pub fn scope<'env, R>(&'env self, body: impl FnOnce(&Scope<'env>) -> R) -> R {
-        body(&Scope { file: self, started: RefCell::default(), invariant: PhantomData })
+        body(&Scope {
+            file: self,
+            started: RefCell::default(),
+            invariant: PhantomData,
+        })
     }
 }
 
@@ -53,9 +57,14 @@ impl<'env> Scope<'env> {
         // SAFETY: the scope waits for the access when it is dropped, which is within `'env`; and
         // its owner is `File::scope`, so it cannot be leaked.
         let buffer = unsafe { mem::transmute::<Buffer<'env>, Buffer<'static>>(buffer) };
-        let pending = self.file.start_raw(access, buffer.direction(), Ok(buffer))?;
+        let pending = self
+            .file
+            .start_raw(access, buffer.direction(), Ok(buffer))?;
         self.started.borrow_mut().push(pending.clone());
-        Ok(Request { pending, scope: PhantomData })
+        Ok(Request {
+            pending,
+            scope: PhantomData,
+        })
     }
 }
 

@@ -23,30 +23,61 @@ pub(super) struct Tuning {
 
 impl Tuning {
     pub fn new(mut hints: Hints, terrain: &Terrain, role: &Role, team: &Team) -> Self {
-        hints.fill_buffer_sizes(if terrain.slow_calls { BufferSizes::NETWORKED } else { BufferSizes::LOCAL });
+        hints.fill_buffer_sizes(if terrain.slow_calls {
+            BufferSizes::NETWORKED
+        } else {
+            BufferSizes::LOCAL
+        });
         let topology = team.topology();
-        let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node].map(|limit| limit.map(|limit| limit as usize));
-        let aggregators = role.sole_opener.map_or_else(|| topology.aggregators(total, per_node, terrain.stripe), |rank| vec![rank]);
+        let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node]
+            .map(|limit| limit.map(|limit| limit as usize));
+        let aggregators = role.sole_opener.map_or_else(
+            || topology.aggregators(total, per_node, terrain.stripe),
+            |rank| vec![rank],
+        );
         let node_aggregators = on_node(&aggregators, topology, team.rank());
-        Self { hints, aggregators, node_aggregators }
+        Self {
+            hints,
+            aggregators,
+            node_aggregators,
+        }
     }
 
     pub fn collective_buffer(&self, direction: Direction) -> u64 {
-        let size = pick(direction, self.hints.coll_read_bufsize, self.hints.coll_write_bufsize);
+        let size = pick(
+            direction,
+            self.hints.coll_read_bufsize,
+            self.hints.coll_write_bufsize,
+        );
         size.expect("`new` fills in the sizes")
     }
 
     /// A collective call is bound by the collective buffer even when ranks go on alone.
     pub fn policy(&self, direction: Direction, collective: bool) -> Policy {
         let hints = &self.hints;
-        let buffer = pick(direction, hints.noncoll_read_bufsize, hints.noncoll_write_bufsize).expect("`new` fills in the sizes");
-        let largest_transfer = if collective { self.collective_buffer(direction) } else { u64::MAX };
+        let buffer = pick(
+            direction,
+            hints.noncoll_read_bufsize,
+            hints.noncoll_write_bufsize,
+        )
+        .expect("`new` fills in the sizes");
+        let largest_transfer = if collective {
+            self.collective_buffer(direction)
+        } else {
+            u64::MAX
+        };
         let sieve = match pick(direction, hints.ds_read, hints.ds_write) {
             Switch::Automatic => Sieve::Automatic,
             Switch::Enable => Sieve::Always,
             Switch::Disable => Sieve::Never,
         };
-        Policy { buffer: buffer.min(largest_transfer), largest_transfer, sieve, covered: false, lock_timeout: hints.rwlock_timeout }
+        Policy {
+            buffer: buffer.min(largest_transfer),
+            largest_transfer,
+            sieve,
+            covered: false,
+            lock_timeout: hints.rwlock_timeout,
+        }
     }
 
     pub fn preference(&self, direction: Direction, role: &Role) -> Preference {
@@ -70,7 +101,10 @@ fn pick<T>(direction: Direction, read: T, write: T) -> T {
 /// The places on `rank`'s node of those `aggregators` that are there, or else of its first rank.
 fn on_node(aggregators: &[usize], topology: &Topology, rank: usize) -> Vec<usize> {
     let members = topology.members(topology.node_of(rank));
-    let places: Vec<_> = aggregators.iter().filter_map(|rank| members.binary_search(rank).ok()).collect();
+    let places: Vec<_> = aggregators
+        .iter()
+        .filter_map(|rank| members.binary_search(rank).ok())
+        .collect();
     if places.is_empty() { vec![0] } else { places }
 }
 
@@ -91,10 +125,18 @@ pub(super) fn adopt_first_ranks(team: &mut Team, hints: &mut Hints) {
 /// lowest that has any speaks. Collective.
 pub(super) fn warn_once(team: &mut Team, notes: &[Note]) {
     static PRINTED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
-    let warnings = notes.iter().filter(|note| note.is_warning()).map(Note::to_string);
-    let fresh: Vec<_> = warnings.filter(|warning| lock(&PRINTED).insert(warning.clone())).collect();
+    let warnings = notes
+        .iter()
+        .filter(|note| note.is_warning())
+        .map(Note::to_string);
+    let fresh: Vec<_> = warnings
+        .filter(|warning| lock(&PRINTED).insert(warning.clone()))
+        .collect();
     let rank = team.rank() as u64;
-    let [speaker] = team.reduce([if fresh.is_empty() { u64::MAX } else { rank }], |[a], [b]| [a.min(b)]);
+    let [speaker] = team.reduce(
+        [if fresh.is_empty() { u64::MAX } else { rank }],
+        |[a], [b]| [a.min(b)],
+    );
     if speaker == rank {
         fresh.iter().for_each(warn);
     }

@@ -8,12 +8,18 @@ use std::sync::{Mutex, PoisonError};
 use super::sys::{self, MPI_Comm, MPI_Datatype};
 use super::{constant, expect_success, output};
 
-type Copier<H> = unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void, *mut c_void, *mut c_int) -> c_int;
+type Copier<H> =
+    unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void, *mut c_void, *mut c_int) -> c_int;
 type Deleter<H> = unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void) -> c_int;
 
 /// A kind of handle that takes attributes.
 pub(super) trait Attributed: Copy {
-    const CREATE: unsafe extern "C" fn(Option<Copier<Self>>, Option<Deleter<Self>>, *mut c_int, *mut c_void) -> c_int;
+    const CREATE: unsafe extern "C" fn(
+        Option<Copier<Self>>,
+        Option<Deleter<Self>>,
+        *mut c_int,
+        *mut c_void,
+    ) -> c_int;
     const GET: unsafe extern "C" fn(Self, c_int, *mut c_void, *mut c_int) -> c_int;
     const SET: unsafe extern "C" fn(Self, c_int, *mut c_void) -> c_int;
 }
@@ -21,14 +27,30 @@ pub(super) trait Attributed: Copy {
 macro_rules! attributed {
     ($handle:ty, $create:ident, $get:ident, $set:ident) => {
         impl Attributed for $handle {
-            const CREATE: unsafe extern "C" fn(Option<Copier<Self>>, Option<Deleter<Self>>, *mut c_int, *mut c_void) -> c_int = sys::$create;
-            const GET: unsafe extern "C" fn(Self, c_int, *mut c_void, *mut c_int) -> c_int = sys::$get;
+            const CREATE: unsafe extern "C" fn(
+                Option<Copier<Self>>,
+                Option<Deleter<Self>>,
+                *mut c_int,
+                *mut c_void,
+            ) -> c_int = sys::$create;
+            const GET: unsafe extern "C" fn(Self, c_int, *mut c_void, *mut c_int) -> c_int =
+                sys::$get;
             const SET: unsafe extern "C" fn(Self, c_int, *mut c_void) -> c_int = sys::$set;
         }
     };
 }
-attributed!(MPI_Comm, PMPI_Comm_create_keyval, PMPI_Comm_get_attr, PMPI_Comm_set_attr);
-attributed!(MPI_Datatype, PMPI_Type_create_keyval, PMPI_Type_get_attr, PMPI_Type_set_attr);
+attributed!(
+    MPI_Comm,
+    PMPI_Comm_create_keyval,
+    PMPI_Comm_get_attr,
+    PMPI_Comm_set_attr
+);
+attributed!(
+    MPI_Datatype,
+    PMPI_Type_create_keyval,
+    PMPI_Type_get_attr,
+    PMPI_Type_set_attr
+);
 
 /// A place for one `T` on each handle. Duplicates of a handle start without one.
 pub(super) struct Attribute<H, T> {
@@ -39,7 +61,10 @@ pub(super) struct Attribute<H, T> {
 
 impl<H: Attributed, T: Send> Attribute<H, T> {
     pub const fn new() -> Self {
-        Self { key: Mutex::new(None), types: PhantomData }
+        Self {
+            key: Mutex::new(None),
+            types: PhantomData,
+        }
     }
 
     /// # Safety
@@ -63,13 +88,26 @@ impl<H: Attributed, T: Send> Attribute<H, T> {
         let mut key = self.key.lock().unwrap_or_else(PoisonError::into_inner);
         // SAFETY: `delete` takes back the box that is given away here.
         unsafe {
-            let create = || output(|key| H::CREATE(Some(skip_copy), Some(delete::<H, T>), key, ptr::null_mut()));
-            expect_success(H::SET(handle, *key.get_or_insert_with(create), Box::into_raw(Box::new(value)).cast()));
+            let create = || {
+                output(|key| H::CREATE(Some(skip_copy), Some(delete::<H, T>), key, ptr::null_mut()))
+            };
+            expect_success(H::SET(
+                handle,
+                *key.get_or_insert_with(create),
+                Box::into_raw(Box::new(value)).cast(),
+            ));
         }
     }
 }
 
-unsafe extern "C" fn skip_copy<H>(_: H, _: c_int, _: *mut c_void, _: *mut c_void, _: *mut c_void, copied: *mut c_int) -> c_int {
+unsafe extern "C" fn skip_copy<H>(
+    _: H,
+    _: c_int,
+    _: *mut c_void,
+    _: *mut c_void,
+    _: *mut c_void,
+    copied: *mut c_int,
+) -> c_int {
     // SAFETY: the host passes a valid flag.
     unsafe { *copied = 0 };
     sys::W_SUCCESS
@@ -78,7 +116,11 @@ unsafe extern "C" fn skip_copy<H>(_: H, _: c_int, _: *mut c_void, _: *mut c_void
 unsafe extern "C" fn delete<H, T>(_: H, _: c_int, value: *mut c_void, _: *mut c_void) -> c_int {
     // SAFETY: the host hands back the box of `set`, once.
     let dropped = std::panic::catch_unwind(|| drop(unsafe { Box::from_raw(value.cast::<T>()) }));
-    if dropped.is_ok() { sys::W_SUCCESS } else { sys::W_ERR_INTERN }
+    if dropped.is_ok() {
+        sys::W_SUCCESS
+    } else {
+        sys::W_ERR_INTERN
+    }
 }
 
 /// Runs `action` at the start of `MPI_Finalize`, while the host still works. MPI must be running.

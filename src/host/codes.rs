@@ -11,8 +11,10 @@ use crate::lock;
 /// The host never frees a code, so past this many in a class the oldest takes the new message.
 const CODES_PER_CLASS: usize = 64;
 
-/// Our codes of each class, oldest first, with their messages.
-static CODES: Mutex<Vec<(ErrorClass, VecDeque<(c_int, CString)>)>> = Mutex::new(Vec::new());
+/// Our codes of one class, oldest first, with their messages.
+type Codes = VecDeque<(c_int, CString)>;
+
+static CODES: Mutex<Vec<(ErrorClass, Codes)>> = Mutex::new(Vec::new());
 
 /// The host's number for `class`.
 pub fn class_number(class: ErrorClass) -> c_int {
@@ -20,14 +22,19 @@ pub fn class_number(class: ErrorClass) -> c_int {
     match class.standard_number() {
         Some(number) => number,
         None if !is_running() => TIMED_OUT.get().copied().unwrap_or(sys::W_ERR_IO),
-        None => *TIMED_OUT.get_or_init(|| add_class(c"MPI_ERR_TIMEDOUT: a lock or the shared file pointer was not free in time")),
+        None => *TIMED_OUT.get_or_init(|| {
+            add_class(c"MPI_ERR_TIMEDOUT: a lock or the shared file pointer was not free in time")
+        }),
     }
 }
 
 fn add_class(text: &CStr) -> c_int {
     let mut class = 0;
     // SAFETY: MPI is running.
-    let added = unsafe { sys::PMPI_Add_error_class(&mut class) == sys::W_SUCCESS && sys::PMPI_Add_error_string(class, text.as_ptr()) == sys::W_SUCCESS };
+    let added = unsafe {
+        sys::PMPI_Add_error_class(&mut class) == sys::W_SUCCESS
+            && sys::PMPI_Add_error_string(class, text.as_ptr()) == sys::W_SUCCESS
+    };
     if added { class } else { sys::W_ERR_IO }
 }
 
@@ -38,15 +45,20 @@ pub fn code_of(error: &Error) -> c_int {
         return class;
     }
     let (message, mut classes) = (message_of(error), lock(&CODES));
-    let at = classes.iter().position(|(known, _)| *known == error.class()).unwrap_or_else(|| {
-        classes.push((error.class(), VecDeque::new()));
-        classes.len() - 1
-    });
+    let at = classes
+        .iter()
+        .position(|(known, _)| *known == error.class())
+        .unwrap_or_else(|| {
+            classes.push((error.class(), VecDeque::new()));
+            classes.len() - 1
+        });
     let codes = &mut classes[at].1;
     if let Some((code, _)) = codes.iter().find(|(_, known)| *known == message) {
         return *code;
     }
-    let recycled = (codes.len() == CODES_PER_CLASS).then(|| codes.pop_front()).flatten();
+    let recycled = (codes.len() == CODES_PER_CLASS)
+        .then(|| codes.pop_front())
+        .flatten();
     let mut code = recycled.as_ref().map_or(0, |(code, _)| *code);
     // SAFETY: MPI is running.
     let made = unsafe {
@@ -65,7 +77,11 @@ fn message_of(error: &Error) -> CString {
     let room = sys::W_MAX_ERROR_STRING as usize - 2;
     let mut text = format!("{}: {error}", error.class().name()).replace('\0', " ");
     if text.len() > room {
-        let boundary = |from| (from..).find(|&at| text.is_char_boundary(at)).unwrap_or(text.len());
+        let boundary = |from| {
+            (from..)
+                .find(|&at| text.is_char_boundary(at))
+                .unwrap_or(text.len())
+        };
         let cut = boundary(room / 4 - 8)..boundary(text.len() - room * 3 / 4);
         text.replace_range(cut, "...");
     }
@@ -77,7 +93,9 @@ pub fn describe(code: c_int) -> String {
     let (mut text, mut len) = ([0; sys::W_MAX_ERROR_STRING as usize + 1], 0);
     // SAFETY: the array holds the longest string, and stays terminated.
     unsafe {
-        if !is_running() || sys::PMPI_Error_string(code, text.as_mut_ptr(), &mut len) != sys::W_SUCCESS {
+        if !is_running()
+            || sys::PMPI_Error_string(code, text.as_mut_ptr(), &mut len) != sys::W_SUCCESS
+        {
             return format!("MPI error {code}");
         }
         CStr::from_ptr(text.as_ptr()).to_string_lossy().into_owned()

@@ -20,10 +20,14 @@ impl OwnedComm {
     pub unsafe fn duplicate(comm: MPI_Comm) -> Option<Self> {
         let (mut copy, mut request) = (constant!(RSMPI_COMM_NULL), constant!(RSMPI_REQUEST_NULL));
         // SAFETY: `copy` outlives the request.
-        let made = unsafe { sys::PMPI_Comm_idup(comm, &mut copy, &mut request) == sys::W_SUCCESS && wait(request) };
+        let made = unsafe {
+            sys::PMPI_Comm_idup(comm, &mut copy, &mut request) == sys::W_SUCCESS && wait(request)
+        };
         made.then(|| {
             // SAFETY: the copy is ours.
-            expect_success(unsafe { sys::PMPI_Comm_set_errhandler(copy, constant!(RSMPI_ERRORS_ARE_FATAL)) });
+            expect_success(unsafe {
+                sys::PMPI_Comm_set_errhandler(copy, constant!(RSMPI_ERRORS_ARE_FATAL))
+            });
             Self(Handle(copy))
         })
     }
@@ -31,7 +35,9 @@ impl OwnedComm {
     /// A communicator of this process alone.
     pub fn local() -> Self {
         // SAFETY: the handle is predefined. The blocking call needs no progress engine.
-        Self(Handle(unsafe { output(|copy| sys::PMPI_Comm_dup(constant!(RSMPI_COMM_SELF), copy)) }))
+        Self(Handle(unsafe {
+            output(|copy| sys::PMPI_Comm_dup(constant!(RSMPI_COMM_SELF), copy))
+        }))
     }
 
     pub fn raw(&self) -> MPI_Comm {
@@ -40,12 +46,19 @@ impl OwnedComm {
 
     /// The lowest rank on this rank's node. Collective.
     pub fn node_leader(&self) -> usize {
-        let (shared, no_info) = (constant!(RSMPI_COMM_TYPE_SHARED), constant!(RSMPI_INFO_NULL));
+        let (shared, no_info) = (
+            constant!(RSMPI_COMM_TYPE_SHARED),
+            constant!(RSMPI_INFO_NULL),
+        );
         // SAFETY: all handles are ours, and each group is freed once.
         let leader: c_int = unsafe {
-            let node = Self(Handle(output(|node| sys::PMPI_Comm_split_type(self.raw(), shared, 0, no_info, node))));
-            let groups = [node.raw(), self.raw()].map(|comm| output(|group| sys::PMPI_Comm_group(comm, group)));
-            let leader = output(|rank| sys::PMPI_Group_translate_ranks(groups[0], 1, &0, groups[1], rank));
+            let node = Self(Handle(output(|node| {
+                sys::PMPI_Comm_split_type(self.raw(), shared, 0, no_info, node)
+            })));
+            let groups = [node.raw(), self.raw()]
+                .map(|comm| output(|group| sys::PMPI_Comm_group(comm, group)));
+            let leader =
+                output(|rank| sys::PMPI_Group_translate_ranks(groups[0], 1, &0, groups[1], rank));
             for mut group in groups {
                 expect_success(sys::PMPI_Group_free(&mut group));
             }
@@ -70,7 +83,12 @@ impl Drop for OwnedComm {
 /// `comm` is a valid communicator.
 pub(super) unsafe fn rank_and_size(comm: MPI_Comm) -> (usize, usize) {
     // SAFETY: the caller's promise.
-    let (rank, size) = unsafe { (output(|out| sys::PMPI_Comm_rank(comm, out)), output(|out| sys::PMPI_Comm_size(comm, out))) };
+    let (rank, size) = unsafe {
+        (
+            output(|out| sys::PMPI_Comm_rank(comm, out)),
+            output(|out| sys::PMPI_Comm_size(comm, out)),
+        )
+    };
     (rank.cast_unsigned() as usize, size.cast_unsigned() as usize)
 }
 
@@ -83,7 +101,8 @@ pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
     loop {
         let mut done = 0;
         // SAFETY: the request stays active until a test completes it.
-        let code = unsafe { sys::PMPI_Test(&mut request, &mut done, constant!(RSMPI_STATUS_IGNORE)) };
+        let code =
+            unsafe { sys::PMPI_Test(&mut request, &mut done, constant!(RSMPI_STATUS_IGNORE)) };
         if done != 0 || code != sys::W_SUCCESS {
             return code == sys::W_SUCCESS;
         }
@@ -97,7 +116,9 @@ pub(super) fn quiet_comm() -> MPI_Comm {
     let make = || {
         let comm = OwnedComm::local();
         // SAFETY: the communicator is ours.
-        expect_success(unsafe { sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(RSMPI_ERRORS_RETURN)) });
+        expect_success(unsafe {
+            sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(RSMPI_ERRORS_RETURN))
+        });
         comm
     };
     QUIET.get_or_init(make).raw()
@@ -106,5 +127,7 @@ pub(super) fn quiet_comm() -> MPI_Comm {
 /// Lets the host advance the program's messages.
 pub(crate) fn make_progress() {
     // SAFETY: the communicator is ours, and a probe changes nothing.
-    let _: c_int = unsafe { output(|found| sys::PMPI_Iprobe(0, 0, quiet_comm(), found, constant!(RSMPI_STATUS_IGNORE))) };
+    let _: c_int = unsafe {
+        output(|found| sys::PMPI_Iprobe(0, 0, quiet_comm(), found, constant!(RSMPI_STATUS_IGNORE)))
+    };
 }

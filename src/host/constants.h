@@ -9,7 +9,7 @@
 #if MPI_VERSION >= 4
 #define W_HAS_LARGE_COUNTS 1
 #endif
-#if MPI_VERSION >= 5 || MPICH_NUMVERSION >= 40300000
+#if MPI_VERSION >= 5
 #define W_HAS_INT_HANDLES 1
 #endif
 

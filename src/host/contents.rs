@@ -20,16 +20,36 @@ impl Envelope {
         let lengths = {
             let mut large = 0;
             // SAFETY: the caller's promise.
-            expect_success(unsafe { sys::PMPI_Type_get_envelope_c(handle, &mut ints, &mut addresses, &mut large, &mut types, &mut combiner) });
+            expect_success(unsafe {
+                sys::PMPI_Type_get_envelope_c(
+                    handle,
+                    &mut ints,
+                    &mut addresses,
+                    &mut large,
+                    &mut types,
+                    &mut combiner,
+                )
+            });
             [ints, addresses, large, types]
         };
         #[cfg(not(large_counts))]
         let lengths = {
             // SAFETY: the caller's promise.
-            expect_success(unsafe { sys::PMPI_Type_get_envelope(handle, &mut ints, &mut addresses, &mut types, &mut combiner) });
+            expect_success(unsafe {
+                sys::PMPI_Type_get_envelope(
+                    handle,
+                    &mut ints,
+                    &mut addresses,
+                    &mut types,
+                    &mut combiner,
+                )
+            });
             [ints, addresses, 0, types]
         };
-        Self { combiner, lengths: lengths.map(|length| length.try_into().unwrap_or(0)) }
+        Self {
+            combiner,
+            lengths: lengths.map(|length| length.try_into().unwrap_or(0)),
+        }
     }
 
     /// Whether the type is predefined, and so is never freed.
@@ -38,13 +58,17 @@ impl Envelope {
     }
 
     pub fn is_fortran_kind(&self) -> bool {
-        matches!(self.combiner, sys::W_COMBINER_F90_REAL | sys::W_COMBINER_F90_COMPLEX | sys::W_COMBINER_F90_INTEGER)
+        matches!(
+            self.combiner,
+            sys::W_COMBINER_F90_REAL | sys::W_COMBINER_F90_COMPLEX | sys::W_COMBINER_F90_INTEGER
+        )
     }
 }
 
 /// The arguments. The types among them are freed with it.
 pub(super) struct Contents {
     ints: Vec<c_int>,
+    /// `MPI_Aint` has 64 bits, under one name or another.
     addresses: Vec<i64>,
     large: Vec<i64>,
     pub types: Vec<MPI_Datatype>,
@@ -61,21 +85,45 @@ impl Contents {
             large: vec![0; large],
             types: vec![constant!(RSMPI_DATATYPE_NULL); types],
         };
-        let lengths = envelope.lengths.map(|length| length.try_into().expect("the host gave this length"));
-        let (ints, addresses, types) = (contents.ints.as_mut_ptr(), contents.addresses.as_mut_ptr(), contents.types.as_mut_ptr());
+        let lengths = envelope
+            .lengths
+            .map(|length| length.try_into().expect("the host gave this length"));
+        let (ints, addresses, types) = (
+            contents.ints.as_mut_ptr(),
+            contents.addresses.as_mut_ptr().cast(),
+            contents.types.as_mut_ptr(),
+        );
         #[cfg(large_counts)]
         // SAFETY: the arrays have the lengths that the host asked for.
         expect_success(unsafe {
-            sys::PMPI_Type_get_contents_c(handle, lengths[0], lengths[1], lengths[2], lengths[3], ints, addresses, contents.large.as_mut_ptr(), types)
+            sys::PMPI_Type_get_contents_c(
+                handle,
+                lengths[0],
+                lengths[1],
+                lengths[2],
+                lengths[3],
+                ints,
+                addresses,
+                contents.large.as_mut_ptr(),
+                types,
+            )
         });
         #[cfg(not(large_counts))]
         // SAFETY: the arrays have the lengths that the host asked for.
-        expect_success(unsafe { sys::PMPI_Type_get_contents(handle, lengths[0], lengths[1], lengths[3], ints, addresses, types) });
+        expect_success(unsafe {
+            sys::PMPI_Type_get_contents(
+                handle, lengths[0], lengths[1], lengths[3], ints, addresses, types,
+            )
+        });
         contents
     }
 
     pub fn arguments(&self) -> Arguments<'_> {
-        Arguments { ints: &self.ints, addresses: &self.addresses, large: (!self.large.is_empty()).then_some(&self.large) }
+        Arguments {
+            ints: &self.ints,
+            addresses: &self.addresses,
+            large: (!self.large.is_empty()).then_some(&self.large),
+        }
     }
 }
 
@@ -124,7 +172,8 @@ impl Numbers<'_> {
 }
 
 fn take<'a, T>(from: &mut &'a [T], len: usize) -> &'a [T] {
-    from.split_off(..len).expect("the host gives all of a constructor's arguments")
+    from.split_off(..len)
+        .expect("the host gives all of a constructor's arguments")
 }
 
 impl<'a> Arguments<'a> {
@@ -141,7 +190,10 @@ impl<'a> Arguments<'a> {
     }
 
     pub fn addresses(&mut self, len: usize) -> Numbers<'a> {
-        Numbers::Wide(take(self.large.as_mut().unwrap_or(&mut self.addresses), len))
+        Numbers::Wide(take(
+            self.large.as_mut().unwrap_or(&mut self.addresses),
+            len,
+        ))
     }
 
     pub fn int(&mut self) -> c_int {

@@ -49,7 +49,8 @@ impl Context {
         let idle = lock(&pool).idle.take();
         // Threads may have closed files in different orders on different ranks.
         // SAFETY: the caller's promise.
-        let reusable = size == 1 || unsafe { same_everywhere(comm, idle.as_ref().map_or(0, |idle| idle.serial)) }?;
+        let reusable = size == 1
+            || unsafe { same_everywhere(comm, idle.as_ref().map_or(0, |idle| idle.serial)) }?;
         if let Some(idle) = idle.filter(|_| reusable) {
             return Ok(idle);
         }
@@ -57,13 +58,19 @@ impl Context {
             Team::form(Box::new(ThreadGroup::create(1).remove(0)), 0)
         } else {
             // SAFETY: the caller's promise.
-            let copy = unsafe { OwnedComm::duplicate(comm) }.ok_or_else(|| host_failure("duplicate"))?;
+            let copy =
+                unsafe { OwnedComm::duplicate(comm) }.ok_or_else(|| host_failure("duplicate"))?;
             let leader = copy.node_leader();
             Team::form(Box::new(MpiGroup::new(copy)), leader)
         };
         let (home, mut pool) = (Arc::downgrade(&pool), lock(&pool));
         pool.made = pool.made.wrapping_add(1);
-        Ok(Self { team, node_team: node_team.map(|team| Arc::new(Mutex::new(team))), serial: pool.made, home })
+        Ok(Self {
+            team,
+            node_team: node_team.map(|team| Arc::new(Mutex::new(team))),
+            serial: pool.made,
+            home,
+        })
     }
 
     /// Keeps the context for the next open, if the program still has the communicator.
@@ -86,9 +93,14 @@ pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
         return Err(Error::new(ErrorClass::Other, "MPI is not running"));
     }
     let mut inter = 0;
+    let null = comm == constant!(RSMPI_COMM_NULL) || comm.0 as usize == 0;
     // SAFETY: the caller's promise.
-    if comm == constant!(RSMPI_COMM_NULL) || comm.0 as usize == 0 || unsafe { sys::PMPI_Comm_test_inter(comm, &mut inter) } != sys::W_SUCCESS || inter != 0 {
-        return Err(Error::new(ErrorClass::Comm, "a file needs a valid intracommunicator"));
+    let mut examine = || unsafe { sys::PMPI_Comm_test_inter(comm, &mut inter) };
+    if null || examine() != sys::W_SUCCESS || inter != 0 {
+        return Err(Error::new(
+            ErrorClass::Comm,
+            "a file needs a valid intracommunicator",
+        ));
     }
     // Made now, since it may first be needed in a callback from the host.
     quiet_comm();
@@ -96,7 +108,10 @@ pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
 }
 
 fn host_failure(action: &str) -> Error {
-    Error::new(ErrorClass::Comm, format!("the host MPI could not {action} the communicator"))
+    Error::new(
+        ErrorClass::Comm,
+        format!("the host MPI could not {action} the communicator"),
+    )
 }
 
 /// # Safety
@@ -106,9 +121,19 @@ unsafe fn same_everywhere(comm: MPI_Comm, value: u32) -> Result<bool> {
     let (from, to) = (mine.as_ptr().cast(), most.as_mut_ptr().cast());
     // SAFETY: both arrays outlive the request.
     let done = unsafe {
-        sys::PMPI_Iallreduce(from, to, 2, constant!(RSMPI_UINT32_T), constant!(RSMPI_MAX), comm, &mut request) == sys::W_SUCCESS && wait(request)
+        sys::PMPI_Iallreduce(
+            from,
+            to,
+            2,
+            constant!(RSMPI_UINT32_T),
+            constant!(RSMPI_MAX),
+            comm,
+            &mut request,
+        ) == sys::W_SUCCESS
+            && wait(request)
     };
-    done.then_some(most == mine).ok_or_else(|| host_failure("use"))
+    done.then_some(most == mine)
+        .ok_or_else(|| host_failure("use"))
 }
 
 /// The processes of a communicator, which outlive it.
@@ -120,7 +145,9 @@ impl ProcessGroup {
     /// `comm` is valid.
     pub unsafe fn of(comm: MPI_Comm) -> Self {
         // SAFETY: the caller's promise.
-        Self(Handle(unsafe { output(|group| sys::PMPI_Comm_group(comm, group)) }))
+        Self(Handle(unsafe {
+            output(|group| sys::PMPI_Comm_group(comm, group))
+        }))
     }
 
     /// A new group of the same processes, for the caller to free.

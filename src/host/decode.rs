@@ -2,7 +2,10 @@
 
 use std::ffi::c_int;
 
-use weftio_datatype::{ArrayOrder, Datatype, DistributedAxis, Distribution, MAX_DEPTH, SubarrayAxis, TypeError, to_usize};
+use weftio_datatype::{
+    ArrayOrder, Datatype, DistributedAxis, Distribution, MAX_DEPTH, SubarrayAxis, TypeError,
+    to_usize,
+};
 
 use super::attribute::Attribute;
 use super::comm::quiet_comm;
@@ -35,7 +38,9 @@ pub unsafe fn committed(handle: MPI_Datatype, representation: &Representation) -
     let byte = (&raw mut byte).cast();
     // Packing nothing is the one way to ask the host whether a type is committed.
     // SAFETY: no byte is moved, and errors on this communicator return.
-    if is_null(handle) || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet_comm()) } != sys::W_SUCCESS {
+    let mut pack =
+        || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet_comm()) };
+    if is_null(handle) || pack() != sys::W_SUCCESS {
         return Err(invalid("the datatype is null, invalid or not committed"));
     }
     // SAFETY: the host has accepted the handle.
@@ -50,7 +55,11 @@ pub unsafe fn any(handle: MPI_Datatype, representation: &Representation) -> Resu
     if is_null(handle) {
         return Err(invalid("the datatype is null"));
     }
-    Decoder { representation, constructors: 0 }.decode(Valid(handle), 0)
+    Decoder {
+        representation,
+        constructors: 0,
+    }
+    .decode(Valid(handle), 0)
 }
 
 fn is_null(handle: MPI_Datatype) -> bool {
@@ -81,7 +90,9 @@ impl Decoder<'_> {
         if depth > MAX_DEPTH {
             return Err(TypeError::TooDeep.into());
         } else if self.constructors > MOST_CONSTRUCTORS {
-            return Err(invalid("the datatype is made of more than 2^22 constructors"));
+            return Err(invalid(
+                "the datatype is made of more than 2^22 constructors",
+            ));
         }
         // SAFETY: the handle is valid.
         let envelope = unsafe { Envelope::of(handle.0) };
@@ -105,8 +116,12 @@ impl Decoder<'_> {
         let contents = unsafe { Contents::of(handle.0, envelope) };
         if envelope.is_fortran_kind() {
             // SAFETY: the handle is valid.
-            let kind = unsafe { predefined::fortran_kind(handle.0, envelope.combiner, contents.arguments().int()) };
-            return self.representation.datatype_of(kind.ok_or_else(|| invalid("the host lacks this Fortran kind"))?);
+            let kind = unsafe {
+                predefined::fortran_kind(handle.0, envelope.combiner, contents.arguments().int())
+            };
+            return self
+                .representation
+                .datatype_of(kind.ok_or_else(|| invalid("the host lacks this Fortran kind"))?);
         }
         let mut inner = Vec::with_capacity(contents.types.len());
         for &member in &contents.types {
@@ -122,7 +137,11 @@ fn with_host_bounds(handle: Valid, tree: &Datatype) -> Result<Datatype> {
     // SAFETY: the handle is valid.
     unsafe {
         expect_success(sys::PMPI_Type_size_x(handle.0, &mut size));
-        expect_success(sys::PMPI_Type_get_extent_x(handle.0, &mut lower_bound, &mut extent));
+        expect_success(sys::PMPI_Type_get_extent_x(
+            handle.0,
+            &mut lower_bound,
+            &mut extent,
+        ));
     }
     if size != tree.size().cast_signed() {
         return Err(invalid("the datatype's size is not that of its arguments"));
@@ -132,12 +151,24 @@ fn with_host_bounds(handle: Valid, tree: &Datatype) -> Result<Datatype> {
 
 /// Kept out of line, so that its locals are not on the stack once for each level of nesting.
 #[inline(never)]
-fn construct(combiner: c_int, mut arguments: Arguments<'_>, inner: &[Datatype]) -> Result<Datatype> {
+fn construct(
+    combiner: c_int,
+    mut arguments: Arguments<'_>,
+    inner: &[Datatype],
+) -> Result<Datatype> {
     let tree = match (combiner, inner) {
         (sys::W_COMBINER_DUP, [old]) => Ok(old.clone()),
         (sys::W_COMBINER_CONTIGUOUS, [old]) => old.contiguous(arguments.count()),
-        (sys::W_COMBINER_VECTOR, [old]) => old.vector(arguments.count(), arguments.count(), arguments.counts(1).signed(0)),
-        (sys::W_COMBINER_HVECTOR, [old]) => old.hvector(arguments.count(), arguments.count(), arguments.addresses(1).signed(0)),
+        (sys::W_COMBINER_VECTOR, [old]) => old.vector(
+            arguments.count(),
+            arguments.count(),
+            arguments.counts(1).signed(0),
+        ),
+        (sys::W_COMBINER_HVECTOR, [old]) => old.hvector(
+            arguments.count(),
+            arguments.count(),
+            arguments.addresses(1).signed(0),
+        ),
         (sys::W_COMBINER_INDEXED, [old]) => old.indexed(blocks(arguments, false, false)),
         (sys::W_COMBINER_HINDEXED, [old]) => old.hindexed(blocks(arguments, false, true)),
         (sys::W_COMBINER_INDEXED_BLOCK, [old]) => old.indexed(blocks(arguments, true, false)),
@@ -160,36 +191,75 @@ fn construct(combiner: c_int, mut arguments: Arguments<'_>, inner: &[Datatype]) 
 }
 
 /// (displacement, length) of each block of an indexed or struct type.
-fn blocks(mut arguments: Arguments<'_>, one_length: bool, in_bytes: bool) -> impl Iterator<Item = (i64, u64)> {
+fn blocks(
+    mut arguments: Arguments<'_>,
+    one_length: bool,
+    in_bytes: bool,
+) -> impl Iterator<Item = (i64, u64)> {
     let count = to_usize(arguments.count());
     let lengths = arguments.counts(if one_length { count.min(1) } else { count });
-    let displacements = if in_bytes { arguments.addresses(count) } else { arguments.counts(count) };
-    (0..count).map(move |block| (displacements.signed(block), lengths.unsigned(if one_length { 0 } else { block })))
+    let displacements = if in_bytes {
+        arguments.addresses(count)
+    } else {
+        arguments.counts(count)
+    };
+    (0..count).map(move |block| {
+        (
+            displacements.signed(block),
+            lengths.unsigned(if one_length { 0 } else { block }),
+        )
+    })
 }
 
 fn array_order(order: c_int) -> ArrayOrder {
-    if order == sys::W_ORDER_C { ArrayOrder::C } else { ArrayOrder::Fortran }
+    if order == sys::W_ORDER_C {
+        ArrayOrder::C
+    } else {
+        ArrayOrder::Fortran
+    }
 }
 
-fn subarray(mut arguments: Arguments<'_>, element: &Datatype) -> std::result::Result<Datatype, TypeError> {
+fn subarray(
+    mut arguments: Arguments<'_>,
+    element: &Datatype,
+) -> std::result::Result<Datatype, TypeError> {
     let rank = arguments.int().cast_unsigned() as usize;
     let [sizes, lens, starts] = [(); 3].map(|()| arguments.counts(rank));
-    let axis = |at| SubarrayAxis { size: sizes.unsigned(at), start: starts.unsigned(at), len: lens.unsigned(at) };
-    element.subarray(&(0..rank).map(axis).collect::<Vec<_>>(), array_order(arguments.int()))
+    let axis = |at| SubarrayAxis {
+        size: sizes.unsigned(at),
+        start: starts.unsigned(at),
+        len: lens.unsigned(at),
+    };
+    element.subarray(
+        &(0..rank).map(axis).collect::<Vec<_>>(),
+        array_order(arguments.int()),
+    )
 }
 
-fn darray(mut arguments: Arguments<'_>, element: &Datatype) -> std::result::Result<Datatype, TypeError> {
+fn darray(
+    mut arguments: Arguments<'_>,
+    element: &Datatype,
+) -> std::result::Result<Datatype, TypeError> {
     let [_processes, process, rank] = [(); 3].map(|()| arguments.int().cast_unsigned());
     let sizes = arguments.counts(rank as usize);
     let [kinds, blocks, grid] = [(); 3].map(|()| arguments.ints(rank as usize));
     let axis = |at: usize| {
-        let block = (blocks[at] != sys::W_DISTRIBUTE_DFLT_DARG).then(|| blocks[at].cast_unsigned().into());
+        let block =
+            (blocks[at] != sys::W_DISTRIBUTE_DFLT_DARG).then(|| blocks[at].cast_unsigned().into());
         let distribution = match kinds[at] {
             sys::W_DISTRIBUTE_BLOCK => Distribution::Block(block),
             sys::W_DISTRIBUTE_CYCLIC => Distribution::Cyclic(block),
             _ => Distribution::Whole,
         };
-        DistributedAxis { size: sizes.unsigned(at), distribution, processes: grid[at].cast_unsigned().into() }
+        DistributedAxis {
+            size: sizes.unsigned(at),
+            distribution,
+            processes: grid[at].cast_unsigned().into(),
+        }
     };
-    element.darray(process.into(), &(0..rank as usize).map(axis).collect::<Vec<_>>(), array_order(arguments.int()))
+    element.darray(
+        process.into(),
+        &(0..rank as usize).map(axis).collect::<Vec<_>>(),
+        array_order(arguments.int()),
+    )
 }

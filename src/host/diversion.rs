@@ -38,7 +38,12 @@ pub(super) fn divert(code: c_int, reporter: Reporter) {
         expect_success(sys::PMPI_Comm_set_errhandler(comm, ours));
         Handle(saved)
     });
-    *current = Some(Diversion { saved, ours: Handle(ours), code, reporter });
+    *current = Some(Diversion {
+        saved,
+        ours: Handle(ours),
+        code,
+        reporter,
+    });
 }
 
 impl Diversion {
@@ -62,7 +67,8 @@ impl Diversion {
     /// MPICH wraps our code in one of its own, so compare classes.
     fn explains(&self, code: c_int) -> bool {
         // SAFETY: both are codes of the host's.
-        let [theirs, ours]: [c_int; 2] = [code, self.code].map(|code| unsafe { output(|class| sys::PMPI_Error_class(code, class)) });
+        let [theirs, ours]: [c_int; 2] = [code, self.code]
+            .map(|code| unsafe { output(|class| sys::PMPI_Error_class(code, class)) });
         theirs == ours || theirs == sys::W_ERR_IN_STATUS
     }
 }

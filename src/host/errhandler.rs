@@ -60,10 +60,38 @@ impl<F: Copy> Errhandlers<F> {
 
     /// Makes a handler that calls `function`.
     pub fn create(&self, function: F) -> MPI_Errhandler {
-        let handle = create(ignore);
+        self.record(create(ignore), function)
+    }
+
+    /// As [`create`](Self::create). The host calls `destructor` on `state` when it frees the handler.
+    ///
+    /// # Safety
+    /// That call is valid.
+    #[cfg(all(int_handles, not(open_mpi)))]
+    pub unsafe fn create_with_state(
+        &self,
+        function: F,
+        destructor: Option<unsafe extern "C" fn(*mut std::ffi::c_void)>,
+        state: *mut std::ffi::c_void,
+    ) -> MPI_Errhandler {
+        unsafe extern "C" fn ignore(_: MPI_Comm, _: c_int, _: *mut std::ffi::c_void) {}
+        // SAFETY: the caller's promise.
+        let handle = unsafe {
+            output(|handle| {
+                sys::PMPIX_Comm_create_errhandler_x(Some(ignore), destructor, state, handle)
+            })
+        };
+        self.record(handle, function)
+    }
+
+    fn record(&self, handle: MPI_Errhandler, function: F) -> MPI_Errhandler {
         let mut known = lock(&self.0);
         known.retain(|freed| freed.handle.0 != handle);
-        known.push(Known { handle: Handle(handle), action: Action::Call(function), in_use: Weak::new() });
+        known.push(Known {
+            handle: Handle(handle),
+            action: Action::Call(function),
+            in_use: Weak::new(),
+        });
         handle
     }
 
@@ -74,12 +102,24 @@ impl<F: Copy> Errhandlers<F> {
     pub unsafe fn retain(&self, handle: MPI_Errhandler) -> Result<Arc<Errhandler<F>>> {
         let mut known = lock(&self.0);
         if known.iter().all(|entry| entry.handle.0 != handle) {
-            let action = predefined_action(handle).ok_or_else(|| Error::new(ErrorClass::Arg, "this is not an error handler for files"))?;
-            known.push(Known { handle: Handle(handle), action, in_use: Weak::new() });
+            let action = predefined_action(handle).ok_or_else(|| {
+                Error::new(ErrorClass::Arg, "this is not an error handler for files")
+            })?;
+            known.push(Known {
+                handle: Handle(handle),
+                action,
+                in_use: Weak::new(),
+            });
         }
-        let entry = known.iter_mut().find(|entry| entry.handle.0 == handle).expect("it is known");
+        let entry = known
+            .iter_mut()
+            .find(|entry| entry.handle.0 == handle)
+            .expect("it is known");
         Ok(entry.in_use.upgrade().unwrap_or_else(|| {
-            let handler = Arc::new(Errhandler { action: entry.action, holder: OwnedComm::local() });
+            let handler = Arc::new(Errhandler {
+                action: entry.action,
+                holder: OwnedComm::local(),
+            });
             // SAFETY: the communicator is ours, and the handle is live.
             expect_success(unsafe { sys::PMPI_Comm_set_errhandler(handler.holder.raw(), handle) });
             entry.in_use = Arc::downgrade(&handler);
@@ -92,7 +132,9 @@ fn predefined_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
     if handle == constant!(RSMPI_ERRORS_RETURN) {
         Some(Action::Return)
     } else {
-        [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)].contains(&handle).then_some(Action::Abort)
+        [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)]
+            .contains(&handle)
+            .then_some(Action::Abort)
     }
 }
 

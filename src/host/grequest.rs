@@ -4,7 +4,9 @@
 //! calls [`complete_finished`] from its own wait and test loops, on a thread that is allowed to.
 
 use std::ffi::{c_int, c_void};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release};
+use std::sync::atomic::{
+    AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release,
+};
 use std::sync::{Arc, Mutex};
 use std::{mem, panic, thread};
 
@@ -27,8 +29,14 @@ static INCOMPLETE: AtomicUsize = AtomicUsize::new(0);
 
 /// Makes a request that completes with `pending`. If that fails, `reporter` is told in the wait.
 pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
-    let state = Arc::new(State { pending: pending.clone(), reporter, completed: AtomicBool::new(false) });
-    let request = Handle(polling::start(Arc::into_raw(Arc::clone(&state)).cast_mut().cast()));
+    let state = Arc::new(State {
+        pending: pending.clone(),
+        reporter,
+        completed: AtomicBool::new(false),
+    });
+    let request = Handle(polling::start(
+        Arc::into_raw(Arc::clone(&state)).cast_mut().cast(),
+    ));
     INCOMPLETE.fetch_add(1, Relaxed);
     if !polling::is_available() {
         pending.wait();
@@ -70,12 +78,16 @@ unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int
         // SAFETY: the host holds a reference to the state until it calls `free`.
         let state = unsafe { &*state.cast::<State>() };
         let transfer = state.pending.wait();
-        let code = transfer.error.as_ref().map_or(sys::W_SUCCESS, codes::code_of);
+        let code = transfer
+            .error
+            .as_ref()
+            .map_or(sys::W_SUCCESS, codes::code_of);
         // SAFETY: the host passes a status of its own, or `MPI_STATUS_IGNORE`.
         unsafe {
             status::set(status, transfer.bytes);
             if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
-                ((*status).MPI_SOURCE, (*status).MPI_TAG) = (constant!(RSMPI_ANY_SOURCE), constant!(RSMPI_ANY_TAG));
+                ((*status).MPI_SOURCE, (*status).MPI_TAG) =
+                    (constant!(RSMPI_ANY_SOURCE), constant!(RSMPI_ANY_TAG));
                 (*status).MPI_ERROR = code;
             }
         }
@@ -113,7 +125,8 @@ mod polling {
         // SAFETY: the symbol has this type in Open MPI 4 and 5.
         static REGISTERED: LazyLock<bool> = LazyLock::new(|| unsafe {
             let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"opal_progress_register".as_ptr());
-            mem::transmute::<*mut c_void, Option<Register>>(symbol).is_some_and(|register| register(progress) == 0)
+            mem::transmute::<*mut c_void, Option<Register>>(symbol)
+                .is_some_and(|register| register(progress) == 0)
         });
         *REGISTERED
     }
@@ -125,7 +138,9 @@ mod polling {
     pub fn start(state: *mut c_void) -> MPI_Request {
         let mut request = constant!(RSMPI_REQUEST_NULL);
         // SAFETY: the callbacks take `state` for what it is.
-        expect_success(unsafe { sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), state, &mut request) });
+        expect_success(unsafe {
+            sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), state, &mut request)
+        });
         request
     }
 }
@@ -153,7 +168,12 @@ mod polling {
         })
     }
 
-    unsafe extern "C" fn wait(count: c_int, states: *mut *mut c_void, _timeout: f64, _status: *mut MPI_Status) -> c_int {
+    unsafe extern "C" fn wait(
+        count: c_int,
+        states: *mut *mut c_void,
+        _timeout: f64,
+        _status: *mut MPI_Status,
+    ) -> c_int {
         guarded(|| {
             for index in 0..count.cast_unsigned() as usize {
                 // SAFETY: the host passes the states of `count` live requests.
@@ -169,7 +189,17 @@ mod polling {
     pub fn start(state: *mut c_void) -> MPI_Request {
         let mut request = constant!(RSMPI_REQUEST_NULL);
         // SAFETY: the callbacks take `state` for what it is.
-        expect_success(unsafe { sys::PMPIX_Grequest_start(Some(query), Some(free), Some(cancel), Some(test), Some(wait), state, &mut request) });
+        expect_success(unsafe {
+            sys::PMPIX_Grequest_start(
+                Some(query),
+                Some(free),
+                Some(cancel),
+                Some(test),
+                Some(wait),
+                state,
+                &mut request,
+            )
+        });
         request
     }
 }

@@ -20,14 +20,21 @@ pub(super) struct MpiGroup {
 }
 
 fn int(value: usize) -> c_int {
-    value.try_into().expect("ranks and messages are fewer than 2^31")
+    value
+        .try_into()
+        .expect("ranks and messages are fewer than 2^31")
 }
 
 impl MpiGroup {
     pub fn new(comm: OwnedComm) -> Self {
         // SAFETY: the communicator is ours.
         let (rank, size) = unsafe { rank_and_size(comm.raw()) };
-        Self { comm, rank, size, posted: Vec::new() }
+        Self {
+            comm,
+            rank,
+            size,
+            posted: Vec::new(),
+        }
     }
 
     /// # Safety
@@ -35,13 +42,27 @@ impl MpiGroup {
     unsafe fn start_send(&self, to: usize, message: &[u8]) -> MPI_Request {
         let (bytes, len) = (message.as_ptr().cast(), int(message.len()));
         // SAFETY: the caller's promise.
-        unsafe { output(|request| sys::PMPI_Isend(bytes, len, constant!(W_BYTE), int(to), TAG, self.comm.raw(), request)) }
+        unsafe {
+            output(|request| {
+                sys::PMPI_Isend(
+                    bytes,
+                    len,
+                    constant!(W_BYTE),
+                    int(to),
+                    TAG,
+                    self.comm.raw(),
+                    request,
+                )
+            })
+        }
     }
 
     fn probe(&self, from: usize) -> Option<MPI_Status> {
         let mut found = 0;
         // SAFETY: the communicator is ours, and a status is plain integers.
-        let status = unsafe { output(|status| sys::PMPI_Iprobe(int(from), TAG, self.comm.raw(), &mut found, status)) };
+        let status = unsafe {
+            output(|status| sys::PMPI_Iprobe(int(from), TAG, self.comm.raw(), &mut found, status))
+        };
         (found != 0).then_some(status)
     }
 }
@@ -86,7 +107,15 @@ impl Group for MpiGroup {
         unsafe {
             let len = output(|len| sys::PMPI_Get_count(&status, byte, len));
             let mut message = Vec::<u8>::with_capacity(len.cast_unsigned() as usize);
-            expect_success(sys::PMPI_Irecv(message.as_mut_ptr().cast(), len, byte, int(from), TAG, self.comm.raw(), &mut request));
+            expect_success(sys::PMPI_Irecv(
+                message.as_mut_ptr().cast(),
+                len,
+                byte,
+                int(from),
+                TAG,
+                self.comm.raw(),
+                &mut request,
+            ));
             assert!(wait(request));
             message.set_len(len.cast_unsigned() as usize);
             message

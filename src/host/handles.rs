@@ -16,7 +16,10 @@ pub struct KeptType {
 impl KeptType {
     /// `MPI_BYTE`.
     pub fn byte() -> Self {
-        Self { handle: Handle(constant!(W_BYTE)), wrapped: false }
+        Self {
+            handle: Handle(constant!(W_BYTE)),
+            wrapped: false,
+        }
     }
 
     /// # Safety
@@ -25,8 +28,15 @@ impl KeptType {
         // SAFETY: the caller's promise.
         unsafe {
             let wrapped = !Envelope::of(handle).is_predefined();
-            let kept = if wrapped { output(|empty| sys::PMPI_Type_contiguous(0, handle, empty)) } else { handle };
-            Self { handle: Handle(kept), wrapped }
+            let kept = if wrapped {
+                output(|empty| sys::PMPI_Type_contiguous(0, handle, empty))
+            } else {
+                handle
+            };
+            Self {
+                handle: Handle(kept),
+                wrapped,
+            }
         }
     }
 
@@ -37,7 +47,9 @@ impl KeptType {
         }
         // SAFETY: the wrapper is ours, and its one argument is taken out of `contents`.
         unsafe {
-            let mut inner = Contents::of(self.handle.0, &Envelope::of(self.handle.0)).types.remove(0);
+            let mut inner = Contents::of(self.handle.0, &Envelope::of(self.handle.0))
+                .types
+                .remove(0);
             expect_success(sys::PMPI_Type_commit(&mut inner));
             inner
         }
@@ -54,16 +66,19 @@ impl Drop for KeptType {
 }
 
 /// The C handle of a primitive's `tag`.
-pub fn type_of_tag(tag: i32) -> MPI_Datatype {
+pub(crate) fn type_of_tag(tag: i32) -> MPI_Datatype {
+    if tag == weftio_datatype::Primitive::BYTE.tag {
+        return constant!(W_BYTE);
+    }
     // SAFETY: the host converts any integer, giving a null or invalid handle for a wrong one.
-    if tag < 0 { constant!(W_BYTE) } else { unsafe { sys::RSMPI_Type_f2c(tag) } }
+    unsafe { sys::RSMPI_Type_f2c(tag) }
 }
 
 /// The Fortran handle of a datatype.
 ///
 /// # Safety
 /// `handle` is valid.
-pub unsafe fn tag_of_type(handle: MPI_Datatype) -> i32 {
+pub unsafe fn type_to_fortran(handle: MPI_Datatype) -> i32 {
     // SAFETY: the caller's promise.
     unsafe { sys::RSMPI_Type_c2f(handle) }
 }

@@ -16,15 +16,27 @@ pub unsafe fn entries(info: MPI_Info) -> Result<Vec<(String, String)>> {
     }
     let mut count = 0;
     // SAFETY: the caller's promise.
-    if info.0 as usize == 0 || unsafe { sys::PMPI_Info_get_nkeys(info, &mut count) } != sys::W_SUCCESS {
+    let mut count_keys = || unsafe { sys::PMPI_Info_get_nkeys(info, &mut count) };
+    if info.0 as usize == 0 || count_keys() != sys::W_SUCCESS {
         return Err(Error::new(ErrorClass::Info, "the info handle is invalid"));
     }
     let entry = |index| {
-        let (mut key, mut value) = ([0; sys::W_MAX_INFO_KEY as usize + 1], [0; sys::W_MAX_INFO_VAL as usize + 1]);
+        let (mut key, mut value) = (
+            [0; sys::W_MAX_INFO_KEY as usize + 1],
+            [0; sys::W_MAX_INFO_VAL as usize + 1],
+        );
         // SAFETY: the host has accepted the handle, and the arrays hold the longest strings.
         unsafe {
             expect_success(sys::PMPI_Info_get_nthkey(info, index, key.as_mut_ptr()));
-            let _: c_int = output(|found| sys::PMPI_Info_get(info, key.as_ptr(), sys::W_MAX_INFO_VAL, value.as_mut_ptr(), found));
+            let _: c_int = output(|found| {
+                sys::PMPI_Info_get(
+                    info,
+                    key.as_ptr(),
+                    sys::W_MAX_INFO_VAL,
+                    value.as_mut_ptr(),
+                    found,
+                )
+            });
             let text = |string| CStr::from_ptr(string).to_string_lossy().into_owned();
             (text(key.as_ptr()), text(value.as_ptr()))
         }
@@ -38,7 +50,9 @@ pub fn create<'a>(entries: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> MPI
     let info = unsafe { output(|info| sys::PMPI_Info_create(info)) };
     for (key, value) in entries {
         let value = &value[..value.len().min(sys::W_MAX_INFO_VAL as usize - 1)];
-        if let (Ok(key), Ok(value), false) = (CString::new(key), CString::new(value), value.is_empty()) {
+        if let (Ok(key), Ok(value), false) =
+            (CString::new(key), CString::new(value), value.is_empty())
+        {
             // SAFETY: the object is ours, and both strings are valid.
             expect_success(unsafe { sys::PMPI_Info_set(info, key.as_ptr(), value.as_ptr()) });
         }

@@ -6,8 +6,8 @@
 mod attribute;
 pub mod codes;
 mod comm;
-pub(crate) mod context;
 mod contents;
+pub(crate) mod context;
 pub mod decode;
 mod diversion;
 pub mod errhandler;
@@ -24,7 +24,12 @@ pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
 
 /// The host's types, functions and constants.
-#[allow(missing_docs, non_camel_case_types, non_upper_case_globals, clippy::all)]
+#[allow(
+    missing_docs,
+    non_camel_case_types,
+    non_upper_case_globals,
+    clippy::all
+)]
 pub mod sys {
     pub use mpi_sys::*;
     include!(concat!(env!("OUT_DIR"), "/constants.rs"));
@@ -33,6 +38,13 @@ pub mod sys {
 /// A handle as a plain value that any thread may hold, whether the host's is a pointer or not.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Handle<T>(pub T);
+
+impl<T: Copy> Handle<T> {
+    /// The handle. Unlike the field, this makes a closure capture the whole wrapper.
+    pub fn get(self) -> T {
+        self.0
+    }
+}
 
 // SAFETY: only MPI handles are wrapped, which name an object and give no access to it. Whether a
 // thread may pass one to the host is a matter of the thread level, which callers observe.

@@ -11,7 +11,11 @@ use crate::Representation;
 use crate::error::Result;
 
 /// `long double` is the padded 80-bit format on x86, and an IEEE format elsewhere.
-const LONG_DOUBLE: Encoding = if cfg!(target_arch = "x86_64") { Encoding::X87 } else { Encoding::Float };
+const LONG_DOUBLE: Encoding = if cfg!(target_arch = "x86_64") {
+    Encoding::X87
+} else {
+    Encoding::Float
+};
 /// The decimal digits of the 80-bit format, which is also a Fortran kind.
 const X87_PRECISION: c_int = 18;
 
@@ -29,8 +33,18 @@ static BASICS: LazyLock<Vec<(Handle<MPI_Datatype>, Primitive)>> = LazyLock::new(
         // SAFETY: the handle is predefined.
         let primitive = unsafe { measured(entry.type_, encoding, entry.numbers) }?;
         // A real keeps its size, as no conversion between precisions is offered.
-        let external_size = if encoding == Encoding::Float { primitive.native_size } else { entry.external_size };
-        Some((Handle(entry.type_), Primitive { external_size, ..primitive }))
+        let external_size = if encoding == Encoding::Float {
+            primitive.native_size
+        } else {
+            entry.external_size
+        };
+        Some((
+            Handle(entry.type_),
+            Primitive {
+                external_size,
+                ..primitive
+            },
+        ))
     });
     basics.collect()
 });
@@ -39,33 +53,63 @@ static BASICS: LazyLock<Vec<(Handle<MPI_Datatype>, Primitive)>> = LazyLock::new(
 /// `handle` is valid.
 unsafe fn measured(handle: MPI_Datatype, encoding: Encoding, numbers: u8) -> Option<Primitive> {
     // SAFETY: the caller's promise.
-    let (size, tag) = unsafe { (output(|size| sys::PMPI_Type_size(handle, size)), sys::RSMPI_Type_c2f(handle)) };
+    let (size, tag) = unsafe {
+        (
+            output(|size| sys::PMPI_Type_size(handle, size)),
+            sys::RSMPI_Type_c2f(handle),
+        )
+    };
     let size = u8::try_from(size).ok().filter(|&size| size > 0)?;
-    Some(Primitive { encoding, numbers, native_size: size, external_size: size, tag })
+    Some(Primitive {
+        encoding,
+        numbers,
+        native_size: size,
+        external_size: size,
+        tag,
+    })
 }
 
 /// The primitive that `handle` names, if it is a basic predefined type.
 pub(super) fn basic(handle: MPI_Datatype) -> Option<Primitive> {
-    BASICS.iter().find(|(known, _)| known.0 == handle).map(|(_, primitive)| *primitive)
+    BASICS
+        .iter()
+        .find(|(known, _)| known.0 == handle)
+        .map(|(_, primitive)| *primitive)
 }
 
 /// A predefined type that is not basic.
 ///
 /// # Safety
 /// `handle` is a valid predefined type.
-pub(super) unsafe fn compound(handle: MPI_Datatype, representation: &Representation) -> Result<Datatype> {
+pub(super) unsafe fn compound(
+    handle: MPI_Datatype,
+    representation: &Representation,
+) -> Result<Datatype> {
     // SAFETY: the function returns static entries, and then null.
     let mut pairs = (0..).map_while(|index| unsafe { sys::weftio_pair_at(index).as_ref() });
-    let members = pairs.find(|pair| pair.type_ == handle).and_then(|pair| basic(pair.value).zip(basic(pair.index)));
+    let members = pairs
+        .find(|pair| pair.type_ == handle)
+        .and_then(|pair| basic(pair.value).zip(basic(pair.index)));
     let (mut first, mut span) = (0, 0);
     // SAFETY: the caller's promise.
-    super::expect_success(unsafe { sys::PMPI_Type_get_true_extent_x(handle, &mut first, &mut span) });
+    super::expect_success(unsafe {
+        sys::PMPI_Type_get_true_extent_x(handle, &mut first, &mut span)
+    });
     let Some((value, index)) = members else {
         // The obsolete bound markers, which have no bytes, or an extension of the host's.
-        return Ok(Datatype::byte().contiguous(span.max(0).cast_unsigned())?.resized(0, span)?);
+        return Ok(Datatype::byte()
+            .contiguous(span.max(0).cast_unsigned())?
+            .resized(0, span)?);
     };
-    let (value, index) = (representation.datatype_of(value)?, representation.datatype_of(index)?);
-    let second = if representation.is_native() { span - index.extent() } else { value.extent() };
+    let (value, index) = (
+        representation.datatype_of(value)?,
+        representation.datatype_of(index)?,
+    );
+    let second = if representation.is_native() {
+        span - index.extent()
+    } else {
+        value.extent()
+    };
     Ok(Datatype::structure([(0, 1, &value), (second, 1, &index)])?)
 }
 
@@ -73,7 +117,11 @@ pub(super) unsafe fn compound(handle: MPI_Datatype, representation: &Representat
 ///
 /// # Safety
 /// `handle` is valid.
-pub(super) unsafe fn fortran_kind(handle: MPI_Datatype, combiner: c_int, precision: c_int) -> Option<Primitive> {
+pub(super) unsafe fn fortran_kind(
+    handle: MPI_Datatype,
+    combiner: c_int,
+    precision: c_int,
+) -> Option<Primitive> {
     let (encoding, numbers) = match combiner {
         sys::W_COMBINER_F90_INTEGER => (Encoding::Signed, 1),
         sys::W_COMBINER_F90_COMPLEX => (Encoding::Float, 2),
@@ -81,6 +129,11 @@ pub(super) unsafe fn fortran_kind(handle: MPI_Datatype, combiner: c_int, precisi
     };
     // SAFETY: the caller's promise.
     let primitive = unsafe { measured(handle, encoding, numbers) }?;
-    let extended = encoding == Encoding::Float && primitive.native_size / numbers == 16 && precision <= X87_PRECISION;
-    Some(Primitive { encoding: if extended { LONG_DOUBLE } else { encoding }, ..primitive })
+    let extended = encoding == Encoding::Float
+        && primitive.native_size / numbers == 16
+        && precision <= X87_PRECISION;
+    Some(Primitive {
+        encoding: if extended { LONG_DOUBLE } else { encoding },
+        ..primitive
+    })
 }

@@ -12,7 +12,11 @@ pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
     if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
         // SAFETY: the caller's promise.
         unsafe {
-            expect_success(sys::PMPI_Status_set_elements_x(status, constant!(W_BYTE), bytes.cast_signed()));
+            expect_success(sys::PMPI_Status_set_elements_x(
+                status,
+                constant!(W_BYTE),
+                bytes.cast_signed(),
+            ));
             expect_success(sys::PMPI_Status_set_cancelled(status, 0));
         }
     }

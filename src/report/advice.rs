@@ -16,7 +16,11 @@ impl Report<'_> {
         let mut advice = Vec::new();
         for (kind, traffic) in self.traffic.iter().enumerate() {
             if traffic.small_calls >= MANY_CALLS && traffic.small_calls * 2 > traffic.calls {
-                let remedy = if kind < 2 && self.ranks > 1 { "one collective call" } else { "one call" };
+                let remedy = if kind < 2 && self.ranks > 1 {
+                    "one collective call"
+                } else {
+                    "one call"
+                };
                 advice.push(format!(
                     "{} small {} (under {} KiB): describe many with one datatype, and make {remedy}.",
                     traffic.small_calls, KINDS[kind], SMALL_CALL >> 10,
@@ -26,8 +30,12 @@ impl Report<'_> {
         let [planning, exchange, device, locks] = self.times;
         if locks > NOTICEABLE && locks > device {
             let remedy = match (self.subject.atomic, self.subject.networked) {
-                (true, true) => "use collective calls or, if accesses never overlap, set weftio_atomicity=off",
-                (true, false) => "use collective calls or, if accesses never overlap, leave atomic mode off",
+                (true, true) => {
+                    "use collective calls or, if accesses never overlap, set weftio_atomicity=off"
+                }
+                (true, false) => {
+                    "use collective calls or, if accesses never overlap, leave atomic mode off"
+                }
                 (false, _) => "collective calls take one lock for all ranks",
             };
             advice.push(format!("Locks took longer than the device: {remedy}."));
@@ -36,8 +44,14 @@ impl Report<'_> {
             advice.push("Ranks mostly waited for one another: they reach collective calls at different times.".into());
         }
         for (kind, writing) in [(2, false), (3, true)] {
-            if self.subject.hints.two_phase(writing) == Switch::Disable && self.traffic[kind].calls > 0 && device + locks > NOTICEABLE {
-                advice.push(format!("Hints turn buffering off for {}: try without them.", KINDS[kind]));
+            if self.subject.hints.two_phase(writing) == Switch::Disable
+                && self.traffic[kind].calls > 0
+                && device + locks > NOTICEABLE
+            {
+                advice.push(format!(
+                    "Hints turn buffering off for {}: try without them.",
+                    KINDS[kind]
+                ));
             }
         }
         advice

@@ -19,16 +19,26 @@ const TICK: Duration = Duration::from_millis(10);
 /// Adds `report` to the document at `path`, which is valid after each addition. Any rank may be
 /// the one that closes a file, so they take turns; a document left by an earlier job is replaced.
 pub(super) fn append(path: &Path, report: &Report<'_>) -> io::Result<()> {
-    let options = OpenOptions { read: true, write: true, create: true, ..OpenOptions::default() };
+    let options = OpenOptions {
+        read: true,
+        write: true,
+        create: true,
+        ..OpenOptions::default()
+    };
     let store = Store::new(Location::local(path).open(&options)?, Default::default());
     let turn = store.guard(0..1, LockKind::Exclusive, LOCK_TIMEOUT)?;
     let (metadata, mut tail) = (fs::metadata(path)?, [0; TAIL.len()]);
     let end = metadata.len().saturating_sub(tail.len() as u64);
-    store.read_at(end, &mut tail).map_err(|partial| partial.cause)?;
-    let continued = tail == TAIL.as_bytes() && process_start().is_some_and(|start| metadata.modified().is_ok_and(|time| time >= start));
+    store
+        .read_at(end, &mut tail)
+        .map_err(|partial| partial.cause)?;
+    let continued = tail == TAIL.as_bytes()
+        && process_start().is_some_and(|start| metadata.modified().is_ok_and(|time| time >= start));
     let (offset, lead) = if continued { (end, ",\n") } else { (0, HEAD) };
     let text = format!("{lead}{:#}{TAIL}", entry(report));
-    store.write_at(offset, text.as_bytes()).map_err(|partial| partial.cause)?;
+    store
+        .write_at(offset, text.as_bytes())
+        .map_err(|partial| partial.cause)?;
     if !continued && metadata.is_file() {
         store.device().set_size(text.len() as u64)?;
     }
@@ -52,9 +62,17 @@ fn entry(report: &Report<'_>) -> Value {
     let strategies = report.choices.iter().map(|((kind, choice), calls)| {
         json!({"of": key(KINDS[*kind]), "strategy": strategy_name(choice.strategy), "reason": choice.reason, "times": calls})
     });
-    let seconds = PHASES.iter().zip(report.times).map(|((_, name), time)| (key(name), json!(time.as_secs_f64())));
+    let seconds = PHASES
+        .iter()
+        .zip(report.times)
+        .map(|((_, name), time)| (key(name), json!(time.as_secs_f64())));
     let ignored = report.ignored.iter().map(|note| json!({"key": note.key(), "nearest_key": note.nearest_key(), "message": note.to_string()}));
-    let bytes = |kinds: [usize; 2]| kinds.map(|kind| report.traffic[kind].bytes).iter().sum::<u64>();
+    let bytes = |kinds: [usize; 2]| {
+        kinds
+            .map(|kind| report.traffic[kind].bytes)
+            .iter()
+            .sum::<u64>()
+    };
     json!({
         "file": subject.hints.filename.to_string_lossy(),
         "ranks": report.ranks,

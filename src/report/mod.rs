@@ -22,9 +22,19 @@ use crate::{Direction, lock, warn};
 const VARIABLE: &str = "WEFTIO_REPORT";
 /// A call that moves fewer bytes counts as small.
 const SMALL_CALL: u64 = 16 << 10;
-const PHASES: [(Phase, &str); 4] = [(Phase::Planning, "planning"), (Phase::Exchange, "exchange"), (Phase::Device, "device"), (Phase::Locks, "locks")];
+const PHASES: [(Phase, &str); 4] = [
+    (Phase::Planning, "planning"),
+    (Phase::Exchange, "exchange"),
+    (Phase::Device, "device"),
+    (Phase::Locks, "locks"),
+];
 /// The kinds of call, in the order of [`Call::kind`].
-const KINDS: [&str; 4] = ["independent reads", "independent writes", "collective reads", "collective writes"];
+const KINDS: [&str; 4] = [
+    "independent reads",
+    "independent writes",
+    "collective reads",
+    "collective writes",
+];
 
 enum Destination {
     StandardError,
@@ -47,7 +57,12 @@ pub(crate) fn is_wanted() -> bool {
 /// Says, once, that the default of atomic mode could not be honoured.
 pub(crate) fn warn_no_locks(name: &OsStr) {
     static WARNED: Once = Once::new();
-    WARNED.call_once(|| warn(&format_args!("'{}': the file system has no range locks, so files open in nonatomic mode", name.display())));
+    WARNED.call_once(|| {
+        warn(&format_args!(
+            "'{}': the file system has no range locks, so files open in nonatomic mode",
+            name.display()
+        ))
+    });
 }
 
 /// One finished access.
@@ -112,7 +127,10 @@ struct Report<'a> {
 
 impl Ledger {
     pub fn new(notes: Vec<Note>) -> Self {
-        Self(Mutex::new(Entries { notes, ..Entries::default() }))
+        Self(Mutex::new(Entries {
+            notes,
+            ..Entries::default()
+        }))
     }
 
     pub fn note(&self, notes: &[Note]) {
@@ -138,21 +156,55 @@ impl Ledger {
     /// Gathers the figures and writes the report. Collective. Failing to write it is only a warning.
     pub fn publish(&self, team: &mut Team, subject: &Subject<'_>) {
         let entries = lock(&self.0);
-        let traffic = entries.traffic.map(|Traffic { calls, bytes, small_calls }| {
-            let [calls, bytes, small_calls] = team.reduce([calls, bytes, small_calls], |a, b| [a[0] + b[0], a[1] + b[1], a[2] + b[2]]);
-            Traffic { calls, bytes, small_calls }
+        let traffic = entries.traffic.map(
+            |Traffic {
+                 calls,
+                 bytes,
+                 small_calls,
+             }| {
+                let [calls, bytes, small_calls] = team
+                    .reduce([calls, bytes, small_calls], |a, b| {
+                        [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
+                    });
+                Traffic {
+                    calls,
+                    bytes,
+                    small_calls,
+                }
+            },
+        );
+        let [device_calls] =
+            team.reduce([subject.meter.entries(Phase::Device)], |[a], [b]| [a + b]);
+        let spent = PHASES.map(|(phase, _)| {
+            subject
+                .meter
+                .spent(phase)
+                .as_nanos()
+                .try_into()
+                .unwrap_or(u64::MAX)
         });
-        let [device_calls] = team.reduce([subject.meter.entries(Phase::Device)], |[a], [b]| [a + b]);
-        let spent = PHASES.map(|(phase, _)| subject.meter.spent(phase).as_nanos().try_into().unwrap_or(u64::MAX));
-        let times = team.reduce(spent, |a, b| std::array::from_fn(|at| a[at].max(b[at]))).map(Duration::from_nanos);
+        let times = team
+            .reduce(spent, |a, b| std::array::from_fn(|at| a[at].max(b[at])))
+            .map(Duration::from_nanos);
         if team.rank() != subject.speaker {
             return;
         }
-        let report = Report { subject, ranks: team.size(), traffic, device_calls, times, choices: &entries.choices, ignored: &entries.notes };
+        let report = Report {
+            subject,
+            ranks: team.size(),
+            traffic,
+            device_calls,
+            times,
+            choices: &entries.choices,
+            ignored: &entries.notes,
+        };
         let written = match destination() {
-            Some(Destination::Json(path)) => json::append(Path::new(&path), &report).map_err(|error| format!("'{}': {error}", path.display())),
+            Some(Destination::Json(path)) => json::append(Path::new(&path), &report)
+                .map_err(|error| format!("'{}': {error}", path.display())),
             // In one call, so that the reports of several ranks do not mix.
-            _ => io::stderr().write_all(report.to_string().as_bytes()).map_err(|error| error.to_string()),
+            _ => io::stderr()
+                .write_all(report.to_string().as_bytes())
+                .map_err(|error| error.to_string()),
         };
         if let Err(cause) = written {
             warn(&format_args!("the report could not be written: {cause}"));

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use nix::sys::statfs::fstatfs;
@@ -60,6 +62,13 @@ pub(super) fn detect(file: &File, device: u64) -> FileSystem {
         FUSE_MAGIC => fuse_by_device(device),
         magic => by_magic(magic),
     }
+}
+
+/// Whether `directory` is known to be on a file system that several nodes share.
+pub fn is_networked(directory: &Path) -> bool {
+    let caching = |file: File| Ok(detect(&file, file.metadata()?.dev()).caching);
+    let found = File::open(directory).and_then(caching);
+    found.is_ok_and(|caching| !matches!(caching, Caching::Local | Caching::Unknown))
 }
 
 fn by_magic(magic: u32) -> FileSystem {

@@ -18,6 +18,7 @@ use nix::unistd;
 
 use self::file::Kind;
 pub(crate) use self::file::LocalFile;
+pub use self::file_system::is_networked;
 use self::sys::{file_offset, uninterrupted, within_size_limit, write_loop};
 use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
 

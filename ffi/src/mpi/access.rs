@@ -1,0 +1,219 @@
+//! Reads and writes (MPI 4.1, §14.4): a table of names, and one path for each kind of completion.
+
+use std::ffi::{c_int, c_void};
+use std::mem::{self, Discriminant};
+use std::sync::Arc;
+
+use weftio::host::handles::null_request;
+use weftio::host::sys::{MPI_Datatype, MPI_File, MPI_Offset, MPI_Request, MPI_Status};
+use weftio::host::{Handle, decode, grequest, status};
+use weftio::{
+    Access, Buffer, Direction, Error, ErrorClass, Position, Representation, Result, Transfer, lock,
+};
+
+use super::arguments::{not_negative, put};
+use super::boundary::Call;
+
+/// No object lies this close to address 0, so data there comes from a null buffer.
+const NULL_PAGE: i64 = 4096;
+
+/// Exports each call with an `int` count and, where the host has it, with an `MPI_Count`.
+macro_rules! accesses {
+    ($path:ident $result:tt: $($small:ident, $large:ident = $direction:ident, $coordination:ident, $position:ident $(($offset:ident))?;)+) => {$(
+        accesses!(@one $small, c_int, $path $result, $direction, $coordination, $position $($offset)?);
+        #[cfg(large_counts)]
+        accesses!(@one $large, i64, $path $result, $direction, $coordination, $position $($offset)?);
+    )+};
+    (@one $name:ident, $count:ty, $path:ident($($result:ident: $type:ty)?), $direction:ident, $coordination:ident, $position:ident $($offset:ident)?) => {
+        export! {
+            fn $name(fh: MPI_File, $($offset: MPI_Offset,)? base: *mut c_void, count: $count, datatype: MPI_Datatype $(, $result: $type)?) on fh => |call| {
+                let access = Access::$coordination(Position::$position$(($offset.cast_unsigned()))?);
+                $path(call, Operation { access, direction: Direction::$direction, base, count: count.into(), datatype } $(, $result)?)
+            };
+        }
+    };
+}
+
+macro_rules! ends {
+    ($($name:ident = $direction:ident, $position:ident $(($offset:literal))?;)+) => {
+        export! {$(
+            fn $name(fh: MPI_File, _base: *mut c_void, status: *mut MPI_Status)
+                on fh => |call| end(call, kind(Direction::$direction, Position::$position$(($offset))?), status);
+        )+}
+    };
+}
+
+accesses! {
+    blocking(status: *mut MPI_Status):
+    MPI_File_read_at, MPI_File_read_at_c = Read, independent, At(offset);
+    MPI_File_write_at, MPI_File_write_at_c = Write, independent, At(offset);
+    MPI_File_read_at_all, MPI_File_read_at_all_c = Read, collective, At(offset);
+    MPI_File_write_at_all, MPI_File_write_at_all_c = Write, collective, At(offset);
+    MPI_File_read, MPI_File_read_c = Read, independent, Individual;
+    MPI_File_write, MPI_File_write_c = Write, independent, Individual;
+    MPI_File_read_all, MPI_File_read_all_c = Read, collective, Individual;
+    MPI_File_write_all, MPI_File_write_all_c = Write, collective, Individual;
+    MPI_File_read_shared, MPI_File_read_shared_c = Read, independent, Shared;
+    MPI_File_write_shared, MPI_File_write_shared_c = Write, independent, Shared;
+    MPI_File_read_ordered, MPI_File_read_ordered_c = Read, collective, Shared;
+    MPI_File_write_ordered, MPI_File_write_ordered_c = Write, collective, Shared;
+}
+
+accesses! {
+    nonblocking(request: *mut MPI_Request):
+    MPI_File_iread_at, MPI_File_iread_at_c = Read, independent, At(offset);
+    MPI_File_iwrite_at, MPI_File_iwrite_at_c = Write, independent, At(offset);
+    MPI_File_iread_at_all, MPI_File_iread_at_all_c = Read, collective, At(offset);
+    MPI_File_iwrite_at_all, MPI_File_iwrite_at_all_c = Write, collective, At(offset);
+    MPI_File_iread, MPI_File_iread_c = Read, independent, Individual;
+    MPI_File_iwrite, MPI_File_iwrite_c = Write, independent, Individual;
+    MPI_File_iread_all, MPI_File_iread_all_c = Read, collective, Individual;
+    MPI_File_iwrite_all, MPI_File_iwrite_all_c = Write, collective, Individual;
+    MPI_File_iread_shared, MPI_File_iread_shared_c = Read, independent, Shared;
+    MPI_File_iwrite_shared, MPI_File_iwrite_shared_c = Write, independent, Shared;
+}
+
+accesses! {
+    begin():
+    MPI_File_read_at_all_begin, MPI_File_read_at_all_begin_c = Read, collective, At(offset);
+    MPI_File_write_at_all_begin, MPI_File_write_at_all_begin_c = Write, collective, At(offset);
+    MPI_File_read_all_begin, MPI_File_read_all_begin_c = Read, collective, Individual;
+    MPI_File_write_all_begin, MPI_File_write_all_begin_c = Write, collective, Individual;
+    MPI_File_read_ordered_begin, MPI_File_read_ordered_begin_c = Read, collective, Shared;
+    MPI_File_write_ordered_begin, MPI_File_write_ordered_begin_c = Write, collective, Shared;
+}
+
+ends! {
+    MPI_File_read_at_all_end = Read, At(0);
+    MPI_File_write_at_all_end = Write, At(0);
+    MPI_File_read_all_end = Read, Individual;
+    MPI_File_write_all_end = Write, Individual;
+    MPI_File_read_ordered_end = Read, Shared;
+    MPI_File_write_ordered_end = Write, Shared;
+}
+
+/// The arguments that all accesses share.
+struct Operation {
+    access: Access,
+    direction: Direction,
+    base: *mut c_void,
+    count: i64,
+    datatype: MPI_Datatype,
+}
+
+impl Operation {
+    /// # Safety
+    /// The program keeps the memory for the access, as the standard requires, throughout `'a`.
+    unsafe fn buffer<'a>(&self) -> Result<Buffer<'a>> {
+        let count = u64::try_from(self.count).map_err(|_| {
+            Error::new(
+                ErrorClass::Count,
+                format!("the count is negative ({})", self.count),
+            )
+        })?;
+        // SAFETY: the contract of the module.
+        let datatype = unsafe { decode::committed(self.datatype, &Representation::Native) }?;
+        if let Position::At(offset) = self.access.position {
+            not_negative(offset.cast_signed(), "offset")?;
+        }
+        if self.base.is_null()
+            && count > 0
+            && datatype.size() > 0
+            && datatype.layout().bounds().start < NULL_PAGE
+        {
+            return Err(Error::new(
+                ErrorClass::Buffer,
+                "the buffer is a null pointer",
+            ));
+        }
+        // SAFETY: the caller's promise; the type has been decoded, so it is valid.
+        let buffer = unsafe {
+            Buffer::from_raw(
+                self.direction,
+                self.base.cast(),
+                &datatype,
+                count,
+                Handle(self.datatype),
+            )
+        };
+        buffer.map_err(|_| {
+            Error::new(
+                ErrorClass::Count,
+                format!("{count} of this datatype do not fit in memory"),
+            )
+        })
+    }
+}
+
+unsafe fn blocking(call: &Call, operation: Operation, status: *mut MPI_Status) -> Result<()> {
+    let file = call.file()?;
+    // SAFETY: the contract of the module; the access ends within this call.
+    unsafe {
+        let transfer = file.transfer_raw(operation.access, operation.direction, operation.buffer());
+        report(transfer.unwrap_or_else(Transfer::from), status)
+    }
+}
+
+unsafe fn report(transfer: Transfer, status: *mut MPI_Status) -> Result<()> {
+    // SAFETY: the contract of the module.
+    unsafe { status::set(status, transfer.bytes) };
+    transfer.into_result().map(drop)
+}
+
+unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Request) -> Result<()> {
+    let entry = call.entry()?;
+    let (handler, handle) = (Arc::clone(&entry.handler), Handle(call.handle));
+    let reporter =
+        Arc::new(move |code| handler.invoke("a nonblocking file access", handle.get(), code));
+    // SAFETY: the contract of the module; the program keeps the memory until the request completes.
+    unsafe {
+        let buffer = put(request, null_request()).and_then(|()| operation.buffer());
+        let pending = entry
+            .file
+            .start_raw(operation.access, operation.direction, buffer)?;
+        put(request, grequest::start(pending, reporter))
+    }
+}
+
+/// What an `_end` call has to match.
+type Kind = (Direction, Discriminant<Position>);
+
+fn kind(direction: Direction, position: Position) -> Kind {
+    (direction, mem::discriminant(&position))
+}
+
+/// A split collective access between its two calls. The first does all the work, as the standard allows.
+pub struct Split(Kind, Transfer);
+
+unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
+    let entry = call.entry()?;
+    let mut split = lock(&entry.split);
+    let buffer = match *split {
+        Some(_) => Err(Error::new(
+            ErrorClass::Request,
+            "a split collective access has already begun",
+        )),
+        // SAFETY: the contract of the module; the access ends within this call.
+        None => unsafe { operation.buffer() },
+    };
+    let transfer = entry
+        .file
+        .transfer_raw(operation.access, operation.direction, buffer)?;
+    *split = Some(Split(
+        kind(operation.direction, operation.access.position),
+        transfer,
+    ));
+    Ok(())
+}
+
+unsafe fn end(call: &Call, kind: Kind, status: *mut MPI_Status) -> Result<()> {
+    let split = lock(&call.entry()?.split).take_if(|split| split.0 == kind);
+    let Split(_, transfer) = split.ok_or_else(|| {
+        Error::new(
+            ErrorClass::Request,
+            "no split collective access of this kind has begun",
+        )
+    })?;
+    // SAFETY: the contract of the module.
+    unsafe { report(transfer, status) }
+}

@@ -1,0 +1,130 @@
+//! File error handlers (MPI 4.1, §9.3.3 and §14.7).
+
+use std::ffi::c_int;
+use std::io::Write;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use weftio::host::errhandler::{Action, Errhandler, Errhandlers};
+use weftio::host::handles::null_file;
+use weftio::host::sys::{MPI_Errhandler, MPI_File};
+use weftio::host::{self, codes};
+use weftio::{ErrorClass, Result, lock};
+
+use super::arguments::{bad_argument, check_running, out};
+use super::handles;
+
+pub type CFunction = unsafe extern "C" fn(*mut MPI_File, *mut c_int, ...);
+pub type FortranFunction = unsafe extern "C" fn(*mut c_int, *mut c_int);
+
+#[cfg(all(int_handles, not(open_mpi)))]
+type StateFunction = unsafe extern "C" fn(MPI_File, c_int, *mut std::ffi::c_void);
+
+/// A function of the program's that handles errors.
+#[derive(Clone, Copy)]
+pub enum Function {
+    C(CFunction),
+    Fortran(FortranFunction),
+    /// MPICH's form with extra state, which its Fortran bindings use from version 5.
+    #[cfg(all(int_handles, not(open_mpi)))]
+    WithState(StateFunction, host::Handle<*mut std::ffi::c_void>),
+}
+
+static ERRHANDLERS: Errhandlers<Function> = Errhandlers::new();
+
+/// The handler of one file, or of `MPI_FILE_NULL`. `None` is `MPI_ERRORS_RETURN`.
+#[derive(Default)]
+pub struct HandlerSlot(Mutex<Option<Arc<Errhandler<Function>>>>);
+
+impl HandlerSlot {
+    /// The slot of `MPI_FILE_NULL`.
+    pub fn default_one() -> Arc<Self> {
+        static DEFAULT: LazyLock<Arc<HandlerSlot>> = LazyLock::new(Arc::default);
+        Arc::clone(&DEFAULT)
+    }
+
+    /// A slot for a new file.
+    pub fn inherited() -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Self::default_one().get())))
+    }
+
+    fn get(&self) -> Option<Arc<Errhandler<Function>>> {
+        lock(&self.0).clone()
+    }
+
+    /// Handles an error that arose in `operation`.
+    pub fn invoke(&self, operation: &str, mut handle: MPI_File, mut code: c_int) {
+        match self.get().map_or(Action::Return, |handler| handler.action) {
+            Action::Return => {}
+            #[cfg(all(int_handles, not(open_mpi)))]
+            // SAFETY: the program registered the function for this use.
+            Action::Call(Function::WithState(function, state)) => unsafe {
+                function(handle, code, state.0)
+            },
+            Action::Abort => {
+                let message = format!(
+                    "weftio: fatal error in {operation}: {}\n",
+                    codes::describe(code)
+                );
+                // With standard error closed there is nobody to tell.
+                let _ = std::io::stderr().write_all(message.as_bytes());
+                host::abort(1)
+            }
+            // SAFETY: the program registered the function for this use.
+            Action::Call(Function::C(function)) => unsafe { function(&mut handle, &mut code) },
+            // SAFETY: as above.
+            Action::Call(Function::Fortran(function)) => unsafe {
+                function(&mut handles::to_number(handle), &mut code)
+            },
+        }
+    }
+}
+
+pub fn create(function: Option<Function>) -> Result<MPI_Errhandler> {
+    check_running()?;
+    Ok(ERRHANDLERS.create(function.ok_or_else(|| bad_argument("the function is a null pointer"))?))
+}
+
+export! {
+    fn MPI_File_create_errhandler(function: Option<CFunction>, handler: *mut MPI_Errhandler) on null_file() => |_| {
+        out(handler)?.write(create(function.map(Function::C))?);
+        Ok(())
+    };
+
+    #[cfg(all(int_handles, not(open_mpi)))]
+    fn MPIX_File_create_errhandler_x(
+        function: Option<StateFunction>, destructor: Option<unsafe extern "C" fn(*mut std::ffi::c_void)>,
+        state: *mut std::ffi::c_void, handler: *mut MPI_Errhandler,
+    ) on null_file() => |_| {
+        check_running()?;
+        let function = function.ok_or_else(|| bad_argument("the function is a null pointer"))?;
+        let function = Function::WithState(function, host::Handle(state));
+        out(handler)?.write(ERRHANDLERS.create_with_state(function, destructor, state));
+        Ok(())
+    };
+
+    fn MPI_File_set_errhandler(fh: MPI_File, handler: MPI_Errhandler) on fh => |call| {
+        check_running()?;
+        let slot = call.handler()?;
+        *lock(&slot.0) = Some(ERRHANDLERS.retain(handler)?);
+        Ok(())
+    };
+
+    fn MPI_File_get_errhandler(fh: MPI_File, handler: *mut MPI_Errhandler) on fh => |call| {
+        check_running()?;
+        let slot = call.handler()?;
+        out(handler)?.write(Errhandler::hand_out(slot.get().as_deref()));
+        Ok(())
+    };
+
+    fn MPI_File_call_errhandler(fh: MPI_File, code: c_int) on fh => |call| {
+        let slot = call.handler()?;
+        call.let_go();
+        slot.invoke("MPI_File_call_errhandler", fh, code);
+        Ok(())
+    };
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_err_timedout() -> c_int {
+    codes::class_number(ErrorClass::TimedOut)
+}

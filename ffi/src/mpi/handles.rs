@@ -1,0 +1,131 @@
+//! The table of open files.
+//!
+//! A handle is a small number, in C as in Fortran. So a stale or wild one is an error rather than
+//! a crash, and a Fortran error handler that MPICH calls with a C handle reads the right value.
+
+use std::collections::BTreeMap;
+use std::ffi::c_int;
+use std::sync::{Arc, Mutex, Once, PoisonError, RwLock};
+use std::{mem, panic, ptr, thread};
+
+use weftio::host::handles::{KeptType, null_file};
+use weftio::host::sys::MPI_File;
+use weftio::host::{self, grequest};
+use weftio::{File, warn};
+
+use super::access::Split;
+use super::errors::HandlerSlot;
+
+/// An open file, with what only the C interface needs.
+pub struct Entry {
+    pub file: File,
+    pub handler: Arc<HandlerSlot>,
+    /// The view's etype and filetype.
+    pub view_types: Mutex<[KeptType; 2]>,
+    /// The split collective access that has begun.
+    pub split: Mutex<Option<Split>>,
+}
+
+struct Table {
+    entries: BTreeMap<c_int, Arc<Entry>>,
+    /// Numbers are not reused until they wrap around.
+    latest: c_int,
+}
+
+static TABLE: RwLock<Table> = RwLock::new(Table {
+    entries: BTreeMap::new(),
+    latest: 0,
+});
+
+fn reading<T>(read: impl FnOnce(&Table) -> T) -> T {
+    read(&TABLE.read().unwrap_or_else(PoisonError::into_inner))
+}
+
+fn writing<T>(write: impl FnOnce(&mut Table) -> T) -> T {
+    write(&mut TABLE.write().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// The Fortran handle. `MPI_FILE_NULL` is 0 on both hosts, and a wild handle becomes -1.
+pub fn to_number(handle: MPI_File) -> c_int {
+    if handle == null_file() {
+        0
+    } else {
+        handle.addr().try_into().unwrap_or(-1)
+    }
+}
+
+/// The C handle.
+pub fn from_number(number: c_int) -> MPI_File {
+    if number == 0 {
+        null_file()
+    } else {
+        ptr::without_provenance_mut(number.cast_unsigned() as usize)
+    }
+}
+
+pub fn insert(file: File) -> MPI_File {
+    static HOOKS: Once = Once::new();
+    HOOKS.call_once(|| {
+        host::at_finalize(flush_all);
+        // SAFETY: the library is never unloaded.
+        unsafe { libc::atexit(close_all) };
+    });
+    let view_types = Mutex::new([KeptType::byte(), KeptType::byte()]);
+    let entry = Entry {
+        file,
+        handler: HandlerSlot::inherited(),
+        view_types,
+        split: Mutex::default(),
+    };
+    writing(|table| {
+        loop {
+            table.latest = table.latest % c_int::MAX + 1;
+            if !table.entries.contains_key(&table.latest) {
+                break;
+            }
+        }
+        table.entries.insert(table.latest, Arc::new(entry));
+        from_number(table.latest)
+    })
+}
+
+#[inline]
+pub fn find(handle: MPI_File) -> Option<Arc<Entry>> {
+    reading(|table| table.entries.get(&to_number(handle)).cloned())
+}
+
+/// Takes a file out, once other threads have left their calls on it.
+pub fn remove(handle: MPI_File) -> Option<Entry> {
+    let mut shared = writing(|table| table.entries.remove(&to_number(handle)))?;
+    loop {
+        match Arc::try_unwrap(shared) {
+            Ok(entry) => return Some(entry),
+            Err(still_shared) => shared = still_shared,
+        }
+        thread::yield_now();
+    }
+}
+
+/// Files left open lose nothing. They stay usable, since libraries such as HDF5 close theirs in
+/// finalisation callbacks of their own, which may run after this one.
+fn flush_all() {
+    for entry in reading(|table| table.entries.values().cloned().collect::<Vec<_>>()) {
+        entry.file.flush().unwrap_or_else(|error| warn(&error));
+    }
+    grequest::complete_finished();
+}
+
+/// After `MPI_Finalize` no rank uses a file any more, so each may remove what a close would.
+extern "C" fn close_all() {
+    // A panic has been printed, and the process is ending anyway.
+    let _ = panic::catch_unwind(|| {
+        if host::is_finalized() {
+            drop(writing(|table| mem::take(&mut table.entries)));
+        }
+    });
+}
+
+export!(@twice MPI_File_c2f(handle: MPI_File) -> c_int { to_number(handle) });
+export!(@twice MPI_File_f2c(number: c_int) -> MPI_File { from_number(number) });
+export!(@twice #[cfg(int_handles)] MPI_File_toint(handle: MPI_File) -> c_int { to_number(handle) });
+export!(@twice #[cfg(int_handles)] MPI_File_fromint(number: c_int) -> MPI_File { from_number(number) });
