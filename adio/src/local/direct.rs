@@ -13,7 +13,7 @@ use nix::fcntl::{self, OFlag};
 use nix::sys::stat::Mode;
 
 use super::Engine;
-use super::sys::uninterrupted;
+use super::sys::{self, uninterrupted};
 use crate::{Partial, ReadTransfer, WriteTransfer};
 
 /// What offsets, lengths and addresses must be multiples of, on all common disks.
@@ -84,6 +84,10 @@ impl Direct {
         let identity = |file: &File| file.metadata().ok().map(|facts| (facts.dev(), facts.ino()));
         let spare = Mutex::default();
         (identity(&file)? == identity(buffered)?).then_some(Self { file, spare })
+    }
+
+    pub fn close(self) -> nix::Result<()> {
+        sys::close(self.file)
     }
 
     pub fn write(

@@ -52,7 +52,7 @@ impl LocalFile {
             }
             local.traits.stripe = lustre::layout(&local.file);
         }
-        if options.direct && matches!(local.kind, Kind::Regular | Kind::Disk) {
+        if options.direct && local.can_be_direct() {
             local.direct = Direct::open(path, &local.file, flags & OFlag::O_ACCMODE);
             local.traits.direct = local.direct.is_some();
         }
@@ -93,6 +93,12 @@ impl LocalFile {
             direct: None,
             traits,
         })
+    }
+
+    /// GlusterFS accepts a direct write that a short count has left unaligned, and fails it later.
+    fn can_be_direct(&self) -> bool {
+        matches!(self.kind, Kind::Regular | Kind::Disk)
+            && self.file_system.caching != Caching::GlusterFs
     }
 
     pub(super) fn size(&self) -> io::Result<u64> {

@@ -16,6 +16,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use nix::errno::Errno;
 use nix::unistd;
 
+use self::direct::Direct;
 use self::file::Kind;
 pub(crate) use self::file::LocalFile;
 pub use self::file_system::is_networked;
@@ -175,10 +176,7 @@ impl<E: Engine> Device for LocalDevice<E> {
     }
 
     fn close(self: Box<Self>) -> io::Result<()> {
-        match unistd::close(self.local.file) {
-            // Linux has released the descriptor even so.
-            Err(Errno::EINTR) => Ok(()),
-            result => Ok(result?),
-        }
+        let direct = self.local.direct.map_or(Ok(()), Direct::close);
+        Ok(direct.and(sys::close(self.local.file))?)
     }
 }

@@ -1,5 +1,6 @@
 //! The habits that system calls need: retries, short counts, and signals kept at bay.
 
+use std::fs::File;
 use std::{io, ptr};
 
 use nix::errno::Errno;
@@ -21,6 +22,15 @@ pub(crate) fn uninterrupted<T>(mut call: impl FnMut() -> nix::Result<T>) -> nix:
             Err(Errno::EINTR) => {}
             result => return result,
         }
+    }
+}
+
+/// Closes `file` and reports a deferred error, which dropping it would not.
+pub(crate) fn close(file: File) -> nix::Result<()> {
+    match nix::unistd::close(file) {
+        // Linux has released the descriptor even so.
+        Err(Errno::EINTR) => Ok(()),
+        result => result,
     }
 }
 

@@ -41,9 +41,10 @@ pub fn the_traits_tell_the_truth(subject: &Subject) {
         .read(true)
         .custom_flags(libc::O_DIRECT)
         .open(subject.path());
+    let can_be_direct = direct.is_ok() && device.traits().file_system != "glusterfs";
     assert_eq!(
         device.traits().direct,
-        subject.options.direct && direct.is_ok()
+        subject.options.direct && can_be_direct
     );
 
     let in_memory = tempfile::NamedTempFile::new_in("/dev/shm").unwrap();
