@@ -113,6 +113,11 @@ impl Error {
         self.0.class
     }
 
+    /// What went wrong, without the file's name.
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
     /// The rank that it happened on, if that is another.
     pub fn rank(&self) -> Option<usize> {
         self.0.rank

@@ -17,11 +17,13 @@ pub mod handles;
 pub mod info;
 mod predefined;
 pub mod status;
+mod world;
 
 use std::ffi::c_int;
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
+pub use self::world::{start, world_team};
 
 /// The host's types, functions and constants.
 #[allow(

@@ -1,0 +1,47 @@
+//! `MPI_COMM_WORLD`, for a layer whose programs leave the running of MPI to it.
+
+use std::ffi::{c_int, c_void};
+use std::ptr;
+
+use weftio_collective::Team;
+
+use super::context::{self, Context};
+use super::{constant, expect_success, is_initialized, is_running, sys};
+use crate::error::Result;
+
+unsafe extern "C" {
+    /// As `atexit`, but the function is told the exit status.
+    fn on_exit(function: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
+}
+
+/// Initialises MPI unless the program has, and then also finalises it at exit if need be.
+///
+/// Both calls stand in for the program's, so they use the names that a profiler sees.
+pub fn start() {
+    if is_initialized() {
+        return;
+    }
+    // SAFETY: MPI allows null arguments, and `finish` lives as long as the process.
+    unsafe {
+        expect_success(sys::MPI_Init(ptr::null_mut(), ptr::null_mut()));
+        on_exit(finish, ptr::null_mut());
+    }
+}
+
+/// A rank that fails must end the job, not wait for the others.
+extern "C" fn finish(status: c_int, _: *mut c_void) {
+    if status == 0 && is_running() {
+        // SAFETY: MPI is running.
+        unsafe { sys::MPI_Finalize() };
+    }
+}
+
+/// A team of all ranks, whose messages stay apart from the program's. Collective.
+pub fn world_team() -> Result<Team> {
+    let world = constant!(RSMPI_COMM_WORLD);
+    // SAFETY: the handle is predefined, and then checked.
+    unsafe {
+        context::check(world)?;
+        Ok(Context::acquire(world)?.team)
+    }
+}
