@@ -134,6 +134,11 @@ pub trait Device: Send + Sync {
     /// them is in the way. Fails with [`io::ErrorKind::Unsupported`] where there are no locks.
     fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool>;
 
+    /// Whether the program itself, in this process, holds an `fcntl` lock on part of `range`.
+    fn is_locked_by_program(&self, _range: Range<u64>) -> bool {
+        false
+    }
+
     /// Gives up a range lock.
     fn unlock(&self, range: Range<u64>) -> io::Result<()>;
 

@@ -99,7 +99,7 @@ impl Store {
     }
 
     /// Takes the lock that keeps a nonatomic write apart from a neighbour's read-modify-write.
-    /// `None` means that there are no locks here, or that nobody rewrites: so must the caller not.
+    /// `None` means that no lock is to be had or needed, and that the caller must not rewrite gaps.
     pub fn guard(
         &self,
         range: Range<u64>,
@@ -109,8 +109,16 @@ impl Store {
         if self.locks_leave_caches_stale() || self.locks.unsupported.load(Relaxed) {
             return Ok(None);
         }
-        match self.lock(range, kind, timeout) {
+        match self.lock(range.clone(), kind, Duration::ZERO) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => Ok(None),
+            // That lock is not released before this call returns, and it keeps sieves out as well.
+            Err(error)
+                if LockTimeout::is(&error) && self.device().is_locked_by_program(range.clone()) =>
+            {
+                Ok(None)
+            }
+            Err(error) if LockTimeout::is(&error) => self.lock(range, kind, timeout).map(Some),
+
             outcome => outcome.map(Some),
         }
     }

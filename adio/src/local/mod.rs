@@ -171,6 +171,10 @@ impl<E: Engine> Device for LocalDevice<E> {
         Ok(true)
     }
 
+    fn is_locked_by_program(&self, range: Range<u64>) -> bool {
+        range_lock::is_held_by_this_process(&self.local.file, range)
+    }
+
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {
         range_lock::set(&self.local.file, range, None).map(drop)
     }

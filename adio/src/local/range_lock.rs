@@ -16,18 +16,8 @@ use crate::errno::explained;
 
 /// Locks `range`, or unlocks it if `kind` is `None`. Returns `false` if a holder is in the way.
 pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io::Result<bool> {
-    let clamp = |offset| libc::off_t::try_from(offset).unwrap_or(libc::off_t::MAX);
-    let (start, end) = (clamp(range.start), clamp(range.end));
-    // To the kernel, a length of zero means the whole rest of the file.
-    if start >= end {
+    let Some(request) = request(range, kind) else {
         return Ok(true);
-    }
-    let request = libc::flock {
-        l_type: lock_type(kind),
-        l_whence: 0,
-        l_start: start,
-        l_len: end - start,
-        l_pid: 0,
     };
     match uninterrupted(|| fcntl(file, FcntlArg::F_OFD_SETLK(&request))) {
         Ok(_) => Ok(true),
@@ -39,6 +29,27 @@ pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io:
         }
         Err(errno) => Err(errno.into()),
     }
+}
+
+/// Whether a classic POSIX lock of this process is in the way of locking `range`.
+pub(super) fn is_held_by_this_process(file: &File, range: Range<u64>) -> bool {
+    request(range, Some(LockKind::Exclusive)).is_some_and(|mut holder| {
+        let asked = uninterrupted(|| fcntl(file, FcntlArg::F_OFD_GETLK(&mut holder)));
+        asked.is_ok() && holder.l_pid.cast_unsigned() == std::process::id()
+    })
+}
+
+/// `None` for an empty range: to the kernel, a length of zero means the whole rest of the file.
+fn request(range: Range<u64>, kind: Option<LockKind>) -> Option<libc::flock> {
+    let clamp = |offset| libc::off_t::try_from(offset).unwrap_or(libc::off_t::MAX);
+    let (start, end) = (clamp(range.start), clamp(range.end));
+    (start < end).then(|| libc::flock {
+        l_type: lock_type(kind),
+        l_whence: 0,
+        l_start: start,
+        l_len: end - start,
+        l_pid: 0,
+    })
 }
 
 #[expect(

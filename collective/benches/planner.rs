@@ -1,0 +1,158 @@
+//! What one rank computes to plan a collective write, in jobs of 1,000 to 100,000 ranks.
+//!
+//! The job has 100 ranks a node and 16 MiB a rank, in blocks of a 3-D array. Before timing each
+//! size, the benchmark prints the rank's peak heap use and the messages of its node.
+#![allow(missing_docs, reason = "criterion's macros define public items")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::hint::black_box;
+use std::iter::successors;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
+use weftio_collective::plan::{
+    Direction, Domains, Preference, Routes, Summary, Terrain, Topology, choose,
+};
+use weftio_datatype::{ArrayOrder, Datatype, Selection, SubarrayAxis};
+
+const RANKS_PER_NODE: usize = 100;
+const EDGE: u64 = 128;
+const TERRAIN: Terrain = Terrain {
+    networked: true,
+    slow_calls: true,
+    block: 4096,
+    stripe: None,
+};
+
+struct Counting;
+
+static LIVE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+// SAFETY: the system's allocator does all the work.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        PEAK.fetch_max(
+            LIVE.fetch_add(layout.size(), Relaxed) + layout.size(),
+            Relaxed,
+        );
+        // SAFETY: the caller's contract is passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE.fetch_sub(layout.size(), Relaxed);
+        // SAFETY: the caller's contract is passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// The block of `rank` in a grid whose two fastest axes are 10 by 100.
+fn block(rank: usize, ranks: usize) -> Datatype {
+    let (rank, ranks) = (rank as u64, ranks as u64);
+    let places = [
+        (rank / 1000, ranks / 1000),
+        (rank / 100 % 10, 10),
+        (rank % 100, 100),
+    ];
+    let axes = places.map(|(place, count)| SubarrayAxis {
+        size: count * EDGE,
+        start: place * EDGE,
+        len: EDGE,
+    });
+    Datatype::byte()
+        .contiguous(8)
+        .unwrap()
+        .subarray(&axes, ArrayOrder::C)
+        .unwrap()
+}
+
+fn summary_of(block: &Datatype) -> Summary {
+    Summary::of(
+        &Selection::ascending(block.layout(), 0..block.size()),
+        true,
+        false,
+    )
+}
+
+/// Once, at open.
+fn arrange(ranks: usize) -> (Topology, Vec<usize>) {
+    let topology = Topology::from_leaders((0..ranks).map(|rank| rank - rank % RANKS_PER_NODE));
+    let aggregators = topology.aggregators(None, None, None);
+    (topology, aggregators)
+}
+
+/// For each call: merges the summaries of the node's ranks and of the nodes, and cuts the rank's
+/// access into windows. Returns the rounds that the rank has data in.
+fn plan(
+    mine: &Datatype,
+    summaries: &[Summary],
+    topology: &Topology,
+    aggregators: &[usize],
+) -> usize {
+    let total = summaries
+        .iter()
+        .copied()
+        .fold(summary_of(mine), Summary::merge);
+    black_box(choose(
+        &total,
+        Direction::Write,
+        Preference::Automatic,
+        &TERRAIN,
+        true,
+        true,
+    ));
+    let domains = Domains::new(aggregators.len(), 16 << 20, total.hull_len(), &TERRAIN);
+    let (routes, file) = (
+        Routes::staggered(topology, aggregators),
+        Selection::ascending(mine.layout(), 0..mine.size()),
+    );
+    let rounds = successors(domains.next_round(&file, 0), |round| {
+        domains.next_round(&file, round + 1)
+    });
+    let cut = |&round: &u64| {
+        for step in 0..routes.steps() {
+            black_box(file.bytes_within(&domains.window(round, routes.target(0, step))));
+        }
+    };
+    rounds.inspect(cut).count()
+}
+
+fn planner(criterion: &mut Criterion) {
+    for ranks in [1_000, 10_000, 100_000] {
+        let of_ranks = |first: usize| {
+            (first..first + RANKS_PER_NODE).map(move |rank| summary_of(&block(rank, ranks)))
+        };
+        let other_nodes = (RANKS_PER_NODE..ranks)
+            .step_by(RANKS_PER_NODE)
+            .filter_map(|first| of_ranks(first).reduce(Summary::merge));
+        let (mine, summaries): (_, Vec<_>) = (
+            block(0, ranks),
+            of_ranks(0).skip(1).chain(other_nodes).collect(),
+        );
+
+        let before = LIVE.load(Relaxed);
+        PEAK.store(before, Relaxed);
+        let (topology, aggregators) = arrange(ranks);
+        let rounds = plan(&mine, &summaries, &topology, &aggregators);
+        println!(
+            "{ranks} ranks: {} KiB of heap; {} aggregators; a node is active in {rounds} rounds, and sends {} data messages and {} in each agreement",
+            (PEAK.load(Relaxed) - before) >> 10,
+            aggregators.len(),
+            rounds * (aggregators.len() - 1),
+            topology.nodes().next_power_of_two().ilog2(),
+        );
+        criterion.bench_function(&format!("open/{ranks}"), |bencher| {
+            bencher.iter(|| arrange(ranks))
+        });
+        criterion.bench_with_input(BenchmarkId::new("call", ranks), &mine, |bencher, mine| {
+            bencher.iter(|| plan(mine, &summaries, &topology, &aggregators));
+        });
+    }
+}
+
+criterion_group!(benches, planner);
+criterion_main!(benches);

@@ -1,0 +1,157 @@
+//! The planner's promises, on given layouts.
+
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use weftio_adio::Stripe;
+use weftio_collective::plan::*;
+use weftio_datatype::{Layout, Selection};
+
+const MIB: u64 = 1 << 20;
+const LOCAL: Terrain = Terrain {
+    networked: false,
+    slow_calls: false,
+    block: 4096,
+    stripe: None,
+};
+
+fn lustre(unit: u64, factor: u32) -> Terrain {
+    Terrain {
+        networked: true,
+        slow_calls: true,
+        stripe: Some(Stripe {
+            unit,
+            factor: Some(factor),
+        }),
+        ..LOCAL
+    }
+}
+
+fn strided(start: u64, len: u64, stride: u64, count: u64) -> Layout {
+    Layout::run(start.cast_signed(), len)
+        .unwrap()
+        .repeated(count, stride.cast_signed())
+        .unwrap()
+}
+
+fn whole(layout: &Layout) -> Selection<'_> {
+    Selection::ascending(layout, 0..layout.size())
+}
+
+fn summary(layouts: &[Layout]) -> Summary {
+    layouts
+        .iter()
+        .map(|layout| Summary::of(&whole(layout), true, false))
+        .reduce(Summary::merge)
+        .unwrap()
+}
+
+fn strategy_for(layouts: &[Layout], terrain: &Terrain) -> weftio_collective::plan::Strategy {
+    choose(
+        &summary(layouts),
+        Direction::Write,
+        Preference::Automatic,
+        terrain,
+        false,
+        true,
+    )
+    .strategy
+}
+
+#[test]
+fn an_overlap_cannot_hide_a_hole_of_its_size() {
+    assert!(summary(&[strided(0, 8, 16, 1 << 30), strided(8, 8, 16, 1 << 30)]).is_tiling());
+    let deceptive = summary(&[
+        strided(0, 8, 16, 1000),
+        strided(4, 8, 16, 1000),
+        strided(15_996, 4, 0, 1),
+    ]);
+    assert!(!deceptive.is_tiling());
+    let exact = summary(&[
+        strided(0, 8, 0, 1),
+        strided(4, 8, 0, 1),
+        strided(16, 8, 0, 1),
+    ]);
+    assert!(exact.bytes == exact.hull_len() && !exact.is_tiling());
+}
+
+#[test]
+fn only_small_interleaved_pieces_are_exchanged() {
+    use weftio_collective::plan::Strategy::{Direct, TwoPhase};
+    let pair = |len, stride, count, shift| {
+        [
+            strided(0, len, stride, count),
+            strided(shift, len, stride, count),
+        ]
+    };
+    assert_eq!(strategy_for(&pair(64, 128, 9999, 64), &LOCAL), TwoPhase);
+    assert_eq!(
+        strategy_for(&pair(16 * MIB, 32 * MIB, 8, 16 * MIB), &LOCAL),
+        Direct
+    );
+    assert_eq!(
+        strategy_for(&pair(64, 128, 9999, 100 * MIB), &LOCAL),
+        Direct
+    );
+    assert_eq!(strategy_for(&pair(64, 1 << 30, 1000, 64), &LOCAL), Direct);
+    let clusters = pair(64, 128, 9999, 64).map(|cluster| cluster.repeated(2, 1 << 40).unwrap());
+    assert_eq!(strategy_for(&clusters, &LOCAL), TwoPhase);
+}
+
+#[test]
+fn on_lustre_each_server_has_few_aggregators_and_each_stripe_one() {
+    for (nodes, unit, factor, expected) in [
+        (10, MIB, 4, 8),
+        (6, MIB, 16, 4),
+        (3, 32 * MIB, 3, 3),
+        (5, MIB, 7, 5),
+    ] {
+        let terrain = lustre(unit, factor);
+        let topology = Topology::from_leaders((0..4 * nodes).map(|rank| rank / 4 * 4));
+        let aggregators = topology.aggregators(None, None, terrain.stripe);
+        assert_eq!(
+            aggregators,
+            (0..expected).map(|node| 4 * node).collect::<Vec<_>>()
+        );
+        let domains = Domains::new(expected, 16 * MIB, 1 << 40, &terrain);
+        for (round, aggregator) in
+            (0..40).flat_map(|round| (0..expected).map(move |aggregator| (round, aggregator)))
+        {
+            let window = domains.window(round, aggregator);
+            assert_eq!(window.start / unit, (window.end - 1) / unit);
+            assert_eq!(window.start / unit % expected as u64, aggregator as u64);
+        }
+    }
+}
+
+#[test]
+fn aggregators_spread_over_the_nodes_of_a_round_robin_placement() {
+    let topology = Topology::from_leaders((0..7).map(|rank| rank % 3));
+    assert_eq!(topology.members(1), [1, 4]);
+    assert_eq!(topology.aggregators(Some(5), None, None), [0, 1, 2, 3, 4]);
+    assert_eq!(topology.aggregators(Some(99), Some(1), None), [0, 1, 2]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn exactly_the_rounds_with_data_are_run(
+        (aggregators, buffer, unit) in (1usize..5, 1u64..900, prop::option::of(1u64..700)),
+        (start, len, gap, count) in (0u64..1 << 40, 1u64..50, prop_oneof![0u64..900, 0u64..1 << 40], 1u64..20),
+    ) {
+        let terrain = Terrain { block: 16, stripe: unit.map(|unit| Stripe { unit, factor: None }), ..LOCAL };
+        let (domains, layout) = (Domains::new(aggregators, buffer, 1 << 40, &terrain), strided(start, len, len + gap, count));
+        let mut expected = BTreeSet::new();
+        whole(&layout).for_each_piece(|offset, len| {
+            for byte in offset..offset + len {
+                let (round, aggregator) = domains.locate(byte);
+                assert!(domains.window(round, aggregator).contains(&byte));
+                expected.insert(round);
+            }
+        });
+        let next = |round| domains.next_round(&whole(&layout), round);
+        prop_assert_eq!(std::iter::successors(next(0), |round| next(round + 1)).collect::<Vec<_>>(), Vec::from_iter(expected));
+    }
+}
