@@ -3,6 +3,7 @@
 import errno
 import json
 import signal
+from array import array
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -67,6 +68,7 @@ def test_scenario(calls, server, scenario):
 
 @with_and_without_locks
 def test_several_appenders_lose_nothing(calls, server):
+    calls("try_create", f"{server.url}/log")
     calls("appenders", f"{server.url}/log")
     rfio.check_appenders(server.directory / "log")
 
@@ -112,3 +114,12 @@ def test_a_missing_client_library_names_its_package(calls, tmp_path):
     printed = calls("try_create", "store:/a", env={"LD_LIBRARY_PATH": str(tmp_path)})
     assert printed.startswith(f"{errno.ELIBACC} ")
     assert "install libxrdposix3" in printed
+
+
+@pytest.mark.parametrize("aggregators", [1, 3])
+def test_a_collective_round_trip(mpi, network, server, aggregators):
+    program = mpi.compile(ROOT / "tests/programs/remote_round_trip.c")
+    hints = {"cb_nodes": aggregators, "cb_config_list": "*:*", "cb_buffer_size": "128K"}
+    isolated = mpi.on(xrootd.IsolatedLauncher(mpi.directory, network))
+    isolated.run(program, f"{server.url}/field", ranks=3, hints=hints)
+    assert (server.directory / "field").read_bytes() == array("i", range(240_000)).tobytes()

@@ -10,7 +10,7 @@ SELF_CHECKING = ("seeking", "bad_names", "bad_transfers")
 
 def compile_calls(host: Host) -> Path:
     """Builds the program against the installed header and library."""
-    flags = [host.library, f"-Wl,-rpath,{host.library.parent}"]
+    flags = [str(host.library), f"-Wl,-rpath,{host.library.parent}"]
     return host.compile(ROOT / "tests/programs/rfio_calls.c", flags=flags)
 
 

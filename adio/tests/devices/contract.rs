@@ -269,6 +269,7 @@ pub fn threads_share_a_device(subject: &Subject) {
 }
 
 pub fn appenders_lose_nothing(subject: &Subject) {
+    subject.open().close().unwrap();
     thread::scope(|scope| {
         for writer in 1..=3 {
             scope.spawn(move || {

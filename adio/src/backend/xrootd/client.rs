@@ -41,6 +41,9 @@ pub(super) struct Client {
     fstat: unsafe extern "C" fn(c_int, *mut stat) -> c_int,
     stat: unsafe extern "C" fn(*const c_char, *mut stat) -> c_int,
     unlink: unsafe extern "C" fn(*const c_char) -> c_int,
+    mkdir: unsafe extern "C" fn(*const c_char, mode_t) -> c_int,
+    rmdir: unsafe extern "C" fn(*const c_char) -> c_int,
+    rename: unsafe extern "C" fn(*const c_char, *const c_char) -> c_int,
 }
 
 impl Client {
@@ -69,6 +72,9 @@ impl Client {
                 fstat: library.function(c"_ZN14XrdPosixXrootd5FstatEiP4stat")?,
                 stat: library.function(c"_ZN14XrdPosixXrootd4StatEPKcP4stat")?,
                 unlink: library.function(c"_ZN14XrdPosixXrootd6UnlinkEPKc")?,
+                mkdir: library.function(c"_ZN14XrdPosixXrootd5MkdirEPKcj")?,
+                rmdir: library.function(c"_ZN14XrdPosixXrootd5RmdirEPKc")?,
+                rename: library.function(c"_ZN14XrdPosixXrootd6RenameEPKcS1_")?,
             }
         };
         library.configure()?;
@@ -87,6 +93,22 @@ impl Client {
     pub fn stat(&self, url: &CStr) -> nix::Result<stat> {
         // SAFETY: the URL ends with a NUL, and `facts` has room for a `stat`.
         facts_from(|facts| unsafe { (self.stat)(url.as_ptr(), facts) })
+    }
+
+    /// Makes missing parents too.
+    pub fn make_directory(&self, url: &CStr) -> nix::Result<()> {
+        // SAFETY: the URL ends with a NUL.
+        checked(unsafe { (self.mkdir)(url.as_ptr(), 0o755) }).map(drop)
+    }
+
+    pub fn remove_directory(&self, url: &CStr) -> nix::Result<()> {
+        // SAFETY: the URL ends with a NUL.
+        checked(unsafe { (self.rmdir)(url.as_ptr()) }).map(drop)
+    }
+
+    pub fn rename(&self, from: &CStr, to: &CStr) -> nix::Result<()> {
+        // SAFETY: both URLs end with a NUL.
+        checked(unsafe { (self.rename)(from.as_ptr(), to.as_ptr()) }).map(drop)
     }
 
     pub fn unlink(&self, url: &CStr) -> nix::Result<()> {

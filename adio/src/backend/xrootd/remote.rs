@@ -1,9 +1,9 @@
 //! `open(2)`'s meanings on top of XRootD's, which differ.
 
-use std::ffi::{CStr, OsStr};
+use std::ffi::OsStr;
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::{fs, io, process, thread};
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
@@ -14,6 +14,8 @@ use crate::OpenOptions;
 
 /// What the library says when the server lets another client's open exclude ours.
 const BUSY: Errno = Errno::EDEADLK;
+/// Ends the name of the directory that exists while a client appends.
+const TURN: &str = ".weftio-append";
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 
 /// A name on a server.
@@ -38,9 +40,7 @@ impl Remote {
         } else {
             OFlag::O_RDONLY
         };
-        retry(BUSY, patience, || {
-            self.client.open(self.url.text(), flags, 0)
-        })
+        retry(patience, || self.client.open(self.url.text(), flags, 0))
     }
 
     /// Opens the file, creating and truncating it as `options` say.
@@ -73,12 +73,9 @@ impl Remote {
         if directory.is_some_and(|url| matches!(self.client.stat(&url), Err(Errno::ENOENT))) {
             return Err(Errno::ENOENT);
         }
-        self.create_new(self.url.text(), options.mode() & !umask())
-    }
-
-    fn create_new(&self, url: &CStr, mode: u32) -> nix::Result<Handle> {
+        let flags = OFlag::O_RDWR | OFlag::O_CREAT | OFlag::O_EXCL;
         self.client
-            .open(url, OFlag::O_RDWR | OFlag::O_CREAT | OFlag::O_EXCL, mode)
+            .open(self.url.text(), flags, options.mode() & !umask())
     }
 
     /// The protocol has no word for "not a directory", so we look for the reason ourselves.
@@ -96,33 +93,50 @@ impl Remote {
         }
     }
 
-    /// Runs `work` while a marker file, which only one client can create, exists.
+    /// Runs `work` while no other client does so for this file.
+    ///
+    /// A server that lets writers share a file lets two of them create it "exclusively" too. But
+    /// only one can rename a directory with something in it to a given name.
     pub fn exclusively<T>(&self, patience: Duration, work: impl FnOnce() -> T) -> nix::Result<T> {
-        let marker = self.url.with_suffix(".weftio-append");
-        let created = retry(Errno::EEXIST, patience, || self.create_new(&marker, 0o644));
-        drop(created.map_err(|errno| if errno == Errno::EEXIST { BUSY } else { errno })?);
-        let result = work();
-        self.client.unlink(&marker).map(|()| result)
+        let private = format!("{TURN}.{:016x}", random());
+        let [turn, ticket, content] =
+            [TURN, &private, &format!("{private}/held")].map(|suffix| self.url.with_suffix(suffix));
+        let take_turn = || match self.client.rename(&ticket, &turn) {
+            // Older servers have no word for "not empty".
+            Err(Errno::EEXIST | Errno::ENOTEMPTY | Errno::ENODEV) => Err(BUSY),
+            outcome => outcome,
+        };
+        self.client.make_directory(&content)?;
+        let outcome = retry(patience, take_turn).and_then(|()| {
+            let result = work();
+            self.client.rename(&turn, &ticket).map(|()| result)
+        });
+        // A ticket that is left behind stands in nobody's way.
+        let _ = [content, ticket]
+            .iter()
+            .try_for_each(|url| self.client.remove_directory(url));
+        outcome
     }
 }
 
-/// Repeats `attempt` while it fails with `busy`, at random intervals so that rivals drift apart.
-fn retry<T>(
-    busy: Errno,
-    patience: Duration,
-    attempt: impl Fn() -> nix::Result<T>,
-) -> nix::Result<T> {
+/// Repeats `attempt` while the file is busy, at random intervals so that rivals drift apart.
+fn retry<T>(patience: Duration, attempt: impl Fn() -> nix::Result<T>) -> nix::Result<T> {
     let deadline = Instant::now() + patience;
     let mut pause = Duration::from_micros(200);
     loop {
         match attempt() {
-            Err(errno) if errno == busy && Instant::now() < deadline => {}
+            Err(BUSY) if Instant::now() < deadline => {}
             result => return result,
         }
-        let [random, ..] = RandomState::new().hash_one(()).to_le_bytes();
-        thread::sleep(pause * u32::from(random) / 128);
+        let [fraction, ..] = random().to_le_bytes();
+        thread::sleep(pause * u32::from(fraction) / 128);
         pause = LONGEST_PAUSE.min(pause * 2);
     }
+}
+
+/// Forked processes inherit the hasher's keys, so the process and the time go in too.
+fn random() -> u64 {
+    RandomState::new().hash_one((process::id(), Instant::now()))
 }
 
 /// The process's umask. The system call can only tell it by changing it, for all threads.
