@@ -54,6 +54,7 @@ test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
 
 lint: provide-lint $(VENV)/ready
 	cargo fmt --all --check
+	rustfmt --check --edition 2024 adio/src/backend/*.rs # declared by a macro, so cargo misses them
 	$(cargo_for_mpi) clippy --workspace --all-targets -- -D warnings
 	$(tracked) -z | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check

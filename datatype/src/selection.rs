@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::walk::Shape;
 use crate::{Fingerprint, Layout};
 
 /// A range of a layout's positions whose pieces ascend from offset 0 or above.
@@ -142,26 +141,6 @@ impl<'a> Selection<'a> {
         self.layout.for_each_piece(self.positions(), |offset, len| {
             visit(offset.cast_unsigned(), len)
         });
-    }
-
-    /// Calls `visit(offset, len, count, stride)` for each series of evenly spaced equal pieces.
-    #[inline]
-    pub fn for_each_series(&self, mut visit: impl FnMut(u64, u64, u64, u64)) {
-        self.layout
-            .walk(self.positions(), &mut |batch| match batch.shape {
-                Shape::Run(_) if batch.count == 0 => {}
-                Shape::Run(len) => {
-                    visit(
-                        batch.offset.cast_unsigned(),
-                        len,
-                        batch.count,
-                        batch.stride.unsigned_abs(),
-                    );
-                }
-                Shape::Pieces { .. } => {
-                    batch.for_each_piece(|offset, len| visit(offset.cast_unsigned(), len, 1, 0));
-                }
-            });
     }
 
     /// The fingerprint of the bytes' offsets.

@@ -117,17 +117,13 @@ fn walk(tree: &Tree, base: i64, positions: Range<u64>, visit: &mut impl FnMut(Ba
             if let Some((copy, part)) = head {
                 walk(child, offset(copy), part, visit);
             }
-            if let Some(shape) = leaf_shape(child) {
-                let count = whole.end - whole.start;
-                visit(Batch {
-                    offset: offset(whole.start),
-                    count,
-                    stride: *stride,
-                    shape,
-                });
-            } else {
-                whole.for_each(|copy| walk(child, offset(copy), 0..child.size(), visit));
-            }
+            walk_copies(
+                child,
+                offset(whole.start),
+                whole.end - whole.start,
+                *stride,
+                visit,
+            );
             if let Some((copy, part)) = tail {
                 walk(child, offset(copy), part, visit);
             }
@@ -146,13 +142,39 @@ fn walk(tree: &Tree, base: i64, positions: Range<u64>, visit: &mut impl FnMut(Ba
     }
 }
 
-fn leaf_shape(tree: &Tree) -> Option<Shape<'_>> {
-    match tree {
-        Tree::Run(len) => Some(Shape::Run(*len)),
-        Tree::Branch(branch) => match &branch.kind {
-            Kind::Pieces(pieces) => Some(Shape::Pieces { pieces, start: 0 }),
-            _ => None,
-        },
+/// Visits whole copies of `tree`, which takes no searching or dividing.
+fn walk_copies(
+    tree: &Tree,
+    offset: i64,
+    count: u64,
+    stride: i64,
+    visit: &mut impl FnMut(Batch<'_>),
+) {
+    let batch = |shape| Batch {
+        offset,
+        count,
+        stride,
+        shape,
+    };
+    let kind = match tree {
+        Tree::Run(len) => return visit(batch(Shape::Run(*len))),
+        Tree::Branch(branch) => &branch.kind,
+    };
+    let bases = (0..count).map(|copy| offset.wrapping_add(copy.cast_signed().wrapping_mul(stride)));
+    match kind {
+        Kind::Pieces(pieces) => visit(batch(Shape::Pieces { pieces, start: 0 })),
+        Kind::Repeat {
+            count,
+            stride,
+            child,
+        } => {
+            bases.for_each(|base| walk_copies(child, base, *count, *stride, visit));
+        }
+        Kind::Sequence(parts) => bases.for_each(|base| {
+            parts
+                .iter()
+                .for_each(|part| walk_copies(&part.tree, base + part.offset, 1, 0, visit));
+        }),
     }
 }
 
