@@ -132,7 +132,7 @@ impl Open {
         agree(
             team,
             if role.owner {
-                self.on_device(action)
+                self.on_device(|device| action(device).and_then(|()| device.publish()))
             } else {
                 Ok(())
             },

@@ -4,6 +4,8 @@ use std::fs::{File, Metadata};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
+use std::thread;
+use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
@@ -17,6 +19,9 @@ use super::lustre;
 use super::sys::uninterrupted;
 use crate::errno::explained;
 use crate::{OpenOptions, Traits};
+
+/// The naps between these tries add up to 3 s, which outlasts a client's memory of an absent name.
+const MOST_LOST_RACES: u64 = 80;
 
 /// What kind of thing a descriptor leads to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -122,6 +127,7 @@ fn with_default_layout(options: &OpenOptions) -> OpenOptions {
 fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)> {
     let mode = Mode::from_bits_truncate(options.mode());
     let mut flags = first_flags(options);
+    let mut lost_races = 0;
     loop {
         match uninterrupted(|| fcntl::open(path, flags, mode)) {
             Ok(fd) => return Ok((fd.into(), flags)),
@@ -131,6 +137,11 @@ fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)>
             // Somebody holds a lease on the file, and has been told to give it up.
             Err(Errno::EAGAIN) if flags.contains(OFlag::O_NONBLOCK) && !options.nonblocking => {
                 flags -= OFlag::O_NONBLOCK;
+            }
+            // FUSE looks a name up and then creates it, and another node may come in between.
+            Err(Errno::EEXIST) if !options.exclusive && lost_races < MOST_LOST_RACES => {
+                thread::sleep(Duration::from_millis(lost_races));
+                lost_races += 1;
             }
             Err(errno) => return Err(errno),
         }
