@@ -94,7 +94,7 @@ impl Default for View {
     }
 }
 
-fn too_far() -> Error {
+pub(crate) fn too_far() -> Error {
     Error::new(
         ErrorClass::Arg,
         "the access reaches past the largest file offset, 2^63 - 1",
@@ -111,6 +111,11 @@ pub(crate) struct PlacedView {
 }
 
 impl PlacedView {
+    /// The number of etypes that lie below the largest file offset.
+    pub fn capacity(&self) -> u64 {
+        self.layout.size() / self.etype_size
+    }
+
     /// The positions of `etypes` etypes from `offset` on.
     pub fn positions(&self, offset: u64, etypes: u64) -> Result<Range<u64>> {
         if etypes == 0 {

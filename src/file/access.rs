@@ -5,6 +5,7 @@ use weftio_collective::{Team, sum_before};
 use super::task::{Company, Task};
 use super::{File, Open, Setup};
 use crate::error::{Error, ErrorClass, Result};
+use crate::view::too_far;
 use crate::{Buffer, Direction, Transfer};
 
 /// Where an access starts (MPI 4.1, §14.4.1).
@@ -101,7 +102,7 @@ impl Open {
             (Position::Shared, None) if etypes == 0 => Ok(0..0),
             (Position::Shared, None) => self
                 .shared_pointer
-                .advance(etypes, timeout)
+                .advance(etypes, setup.view.capacity(), timeout)
                 .and_then(|offset| setup.view.positions(offset, etypes)),
         };
         let (work, refusal) = match sized.and_then(|(_, buffer)| Ok((buffer, positions?))) {
@@ -170,15 +171,23 @@ impl Open {
         let start = self
             .shared_pointer
             .settle(team, setup.tuning.hints.shared_file_timeout)?;
-        let (before, [total]) = if self.backing.role.private {
-            (0, [etypes])
+        let limit = if etypes > 0 {
+            setup.view.capacity()
+        } else {
+            u64::MAX
+        };
+        let (before, [total, limit]) = if self.backing.role.private {
+            (0, [etypes, limit])
         } else {
             (
                 sum_before(team.group(), etypes),
-                team.reduce([etypes], |[a], [b]| [a.saturating_add(b)]),
+                team.reduce([etypes, limit], |a, b| {
+                    [a[0].saturating_add(b[0]), a[1].min(b[1])]
+                }),
             )
         };
-        self.shared_pointer.set(start.saturating_add(total));
-        Ok(start.saturating_add(before))
+        let end = start.checked_add(total).filter(|&end| end <= limit);
+        self.shared_pointer.set(end.ok_or_else(too_far)?);
+        Ok(start + before)
     }
 }

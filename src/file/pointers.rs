@@ -42,7 +42,7 @@ impl File {
         let open = self.inner();
         open.named(
             open.shared_pointer
-                .advance(0, open.setup().tuning.hints.shared_file_timeout),
+                .position(open.setup().tuning.hints.shared_file_timeout),
         )
     }
 

@@ -54,17 +54,32 @@ impl SharedPointer {
         }
     }
 
-    /// Moves the pointer on by `etypes`, and returns where it was. Waits for no rank to call MPI.
-    pub fn advance(&self, etypes: u64, timeout: Duration) -> Result<u64> {
-        if etypes > 0 {
-            self.touched.store(true, Relaxed);
-        }
-        let before = match &self.counter {
-            Tally::Private(word) => word.fetch_add(etypes, Relaxed),
-            Tally::Memory(counter) => counter.word().fetch_add(etypes, Relaxed),
-            Tally::File(file) => file.fetch_add(etypes, timeout)?,
+    /// Where the pointer is. Waits for no rank to call MPI.
+    pub fn position(&self, timeout: Duration) -> Result<u64> {
+        self.advance(0, 0, timeout)
+    }
+
+    /// Moves the pointer on by `etypes` unless that takes it past `limit`, and returns where it was.
+    /// Waits for no rank to call MPI.
+    pub fn advance(&self, etypes: u64, limit: u64, timeout: Duration) -> Result<u64> {
+        let base = self.base.load(Relaxed);
+        let step = |count: u64| {
+            let end = base.wrapping_add(count).checked_add(etypes)?;
+            (etypes > 0 && end <= limit).then(|| {
+                self.touched.store(true, Relaxed);
+                count.wrapping_add(etypes)
+            })
         };
-        Ok(self.base.load(Relaxed).wrapping_add(before))
+        let in_memory = |word: &AtomicU64| {
+            let (Ok(before) | Err(before)) = word.fetch_update(Relaxed, Relaxed, step);
+            before
+        };
+        let before = match &self.counter {
+            Tally::Private(word) => in_memory(word),
+            Tally::Memory(counter) => in_memory(counter.word()),
+            Tally::File(file) => file.fetch_update(step, timeout)?,
+        };
+        Ok(base.wrapping_add(before))
     }
 
     /// The pointer, once every rank's earlier calls have moved it. Collective.
@@ -75,7 +90,7 @@ impl SharedPointer {
         if touched == 1 {
             let private = matches!(self.counter, Tally::Private(_));
             let reading = if private || team.rank() == 0 {
-                self.advance(0, timeout)
+                self.position(timeout)
             } else {
                 Ok(0)
             };
@@ -135,14 +150,14 @@ impl CounterFile {
         }
     }
 
-    fn fetch_add(&self, amount: u64, timeout: Duration) -> Result<u64> {
+    fn fetch_update(&self, step: impl Fn(u64) -> Option<u64>, timeout: Duration) -> Result<u64> {
         let path = self.path.as_ref().ok_or_else(|| {
             Error::new(
                 ErrorClass::UnsupportedOperation,
                 "across nodes the shared file pointer needs a shared directory that can be written",
             )
         })?;
-        self.update(path, amount, timeout).map_err(|error| {
+        self.update(path, step, timeout).map_err(|error| {
             if LockTimeout::is(&error) {
                 return Error::new(
                     ErrorClass::TimedOut,
@@ -154,7 +169,12 @@ impl CounterFile {
         })
     }
 
-    fn update(&self, path: &Path, amount: u64, timeout: Duration) -> io::Result<u64> {
+    fn update(
+        &self,
+        path: &Path,
+        step: impl Fn(u64) -> Option<u64>,
+        timeout: Duration,
+    ) -> io::Result<u64> {
         let store = match &mut *lock(&self.store) {
             Some(store) => store.clone(),
             unopened => {
@@ -178,9 +198,9 @@ impl CounterFile {
             .read_at(0, &mut bytes)
             .map_err(|partial| partial.cause)?;
         let before = u64::from_le_bytes(bytes);
-        if amount > 0 {
+        if let Some(after) = step(before) {
             store
-                .write_at(0, &before.wrapping_add(amount).to_le_bytes())
+                .write_at(0, &after.to_le_bytes())
                 .map_err(|partial| partial.cause)?;
         }
         held.release().map(|()| before)
