@@ -50,7 +50,8 @@ impl Format {
             return Ok(());
         }
         Err(Error::NotLfi(format!(
-            "the record length is {} words, not a multiple of {RECORD_UNIT} up to {MAX_RECORD_WORDS}",
+            "the record length is {} words, not a multiple of {RECORD_UNIT} \
+             up to {MAX_RECORD_WORDS}",
             words.cast_signed()
         )))
     }

@@ -62,7 +62,10 @@ impl Writer {
             .index
             .pairs
             .push(writer.index.header.reserved_pair_start(0));
-        writer.prepare(storage)?;
+        // In one write, so that there is hardly a moment with a file but no header.
+        let mut image = Vec::new();
+        writer.prepare(&mut image)?;
+        storage.write_at(0, &image)?;
         Ok(writer)
     }
 

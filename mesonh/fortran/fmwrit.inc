@@ -1,0 +1,9 @@
+! The declarations and first statements that every FMWRIT shares.
+character(len=*), intent(in), target :: hfilem, hrecfm, hfipri, hdir, hcomment
+integer, intent(in), target :: kgrid, klench
+integer, intent(out) :: kresp
+type(request) :: field
+
+call initio_ll()
+field = request(lend(hfilem), lend(hrecfm), lend(hfipri), lend(hdir), lend(hcomment), &
+                c_loc(kgrid), c_loc(klench))
