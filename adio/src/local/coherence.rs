@@ -73,6 +73,8 @@ enum Reader {
 pub(super) struct Cache {
     caching: Caching,
     last_seen: Mutex<Version>,
+    /// The size that the servers gave at the last refresh.
+    served_size: Mutex<u64>,
     reader: Mutex<Reader>,
 }
 
@@ -81,6 +83,7 @@ impl Cache {
         Self {
             caching,
             last_seen: Mutex::new(at_open.into()),
+            served_size: Mutex::default(),
             reader: Mutex::new(Reader::Original),
         }
     }
@@ -121,13 +124,13 @@ impl Cache {
                 drop_pages(file);
             }
             Caching::MooseFs => {
-                fetch_attributes(file)?;
+                self.fetch_size(file)?;
                 *lock(&self.reader) = Reader::Wanted;
             }
             Caching::GlusterFs => {
                 // The answer replaces the attributes that the client keeps apart from the kernel's.
                 sync_data(file)?;
-                fetch_attributes(file)?;
+                self.fetch_size(file)?;
                 self.drop_small_file_copy(file)?;
                 drop_pages(file);
             }
@@ -160,6 +163,21 @@ impl Cache {
             Reader::Fresh(file) => Some(Arc::clone(file)),
             Reader::Original | Reader::Wanted => None,
         })
+    }
+
+    /// Whether the file is known to go on past `offset`, where a read has met its end.
+    ///
+    /// FUSE discards the size that a refresh brings if any process of the node writes meanwhile,
+    /// and reads then stop at the old one.
+    pub fn is_false_end(&self, offset: u64) -> bool {
+        offset < *lock(&self.served_size)
+    }
+
+    fn fetch_size(&self, file: &File) -> io::Result<()> {
+        // Locked first, so that an older answer cannot replace a newer one.
+        let mut served_size = lock(&self.served_size);
+        *served_size = fetch_attributes(file)?.unwrap_or(0);
+        Ok(())
     }
 
     fn drop_small_file_copy(&self, file: &File) -> io::Result<()> {
@@ -203,15 +221,18 @@ fn sync_data(file: &File) -> io::Result<()> {
 }
 
 /// Has the kernel ask the file system for the size and times, whatever it has cached.
-fn fetch_attributes(file: &File) -> io::Result<()> {
-    let mut answer = MaybeUninit::<libc::statx>::uninit();
-    let (fd, answer) = (file.as_raw_fd(), answer.as_mut_ptr());
+/// Gives the size, unless the kernel cannot be made to ask.
+fn fetch_attributes(file: &File) -> io::Result<Option<u64>> {
+    let mut room = MaybeUninit::<libc::statx>::uninit();
+    let (fd, answer) = (file.as_raw_fd(), room.as_mut_ptr());
     let flags = libc::AT_EMPTY_PATH | libc::AT_STATX_FORCE_SYNC;
     // SAFETY: the path ends with a NUL, and the answer has room for a whole `statx`.
     let fetch = || unsafe { libc::statx(fd, c"".as_ptr(), flags, libc::STATX_BASIC_STATS, answer) };
     match uninterrupted(|| Errno::result(fetch())) {
+        // SAFETY: a call that succeeds has filled in the answer.
+        Ok(_) => Ok(Some(unsafe { room.assume_init() }.stx_size)),
         // An old kernel or a container's filter does not know the call.
-        Ok(_) | Err(Errno::ENOSYS | Errno::EINVAL | Errno::EPERM) => Ok(()),
+        Err(Errno::ENOSYS | Errno::EINVAL | Errno::EPERM) => Ok(None),
         Err(errno) => Err(errno.into()),
     }
 }

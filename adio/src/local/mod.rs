@@ -12,6 +12,7 @@ pub(crate) mod sys;
 use std::io::{self, Seek};
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
 use nix::unistd;
@@ -21,7 +22,11 @@ use self::file::Kind;
 pub(crate) use self::file::LocalFile;
 pub use self::file_system::is_networked;
 use self::sys::{file_offset, uninterrupted, within_size_limit, write_loop};
+use crate::errno::explained;
 use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
+
+/// How long a read tries to get past an end of the file that the servers deny.
+const LONGEST_STALENESS: Duration = Duration::from_secs(60);
 
 /// A way to move bytes through a descriptor, on the terms of [`Device::write`] and
 /// [`Device::read`].
@@ -51,6 +56,17 @@ impl<E: Engine> LocalDevice<E> {
         })
     }
 
+    fn read_once(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        if let Some(reader) = self.local.cache.reader(&self.local.file)? {
+            return self.engine.read(reader.as_fd(), transfers);
+        }
+        let buffered = self.local.file.as_fd();
+        match &self.local.direct {
+            Some(direct) => direct.read(&self.engine, buffered, self.size()?, transfers),
+            None => self.engine.read(buffered, transfers),
+        }
+    }
+
     /// Reads what a stream has ready.
     fn pull(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
         let Some(first) = transfers
@@ -62,6 +78,17 @@ impl<E: Engine> LocalDevice<E> {
         let read = uninterrupted(|| unistd::read(&self.local.file, first.data));
         Ok(read.map_err(io::Error::from)? as u64)
     }
+}
+
+/// The offset at which a read of `transfers` stopped after `got` bytes, unless it got all.
+fn first_unread(transfers: &[ReadTransfer<'_>], mut got: u64) -> Option<u64> {
+    for transfer in transfers {
+        match got.checked_sub(transfer.data.len() as u64) {
+            Some(rest) => got = rest,
+            None => return Some(transfer.offset + got),
+        }
+    }
+    None
 }
 
 impl<E: Engine> Device for LocalDevice<E> {
@@ -92,13 +119,18 @@ impl<E: Engine> Device for LocalDevice<E> {
         if self.local.kind == Kind::Stream {
             return self.pull(transfers);
         }
-        if let Some(reader) = self.local.cache.reader(&self.local.file)? {
-            return self.engine.read(reader.as_fd(), transfers);
-        }
-        let buffered = self.local.file.as_fd();
-        match &self.local.direct {
-            Some(direct) => direct.read(&self.engine, buffered, self.size()?, transfers),
-            None => self.engine.read(buffered, transfers),
+        let (cache, mut since) = (&self.local.cache, None);
+        loop {
+            let got = self.read_once(transfers)?;
+            if !first_unread(transfers, got).is_some_and(|end| cache.is_false_end(end)) {
+                return Ok(got);
+            }
+            if since.get_or_insert_with(Instant::now).elapsed() > LONGEST_STALENESS {
+                return Err(
+                    explained(libc::ESTALE, "this node's client keeps an old file size").into(),
+                );
+            }
+            self.refresh()?;
         }
     }
 
