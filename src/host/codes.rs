@@ -1,7 +1,8 @@
 //! Error codes that carry their message, so that `MPI_Error_string` names the file and the cause.
 
 use std::collections::VecDeque;
-use std::ffi::{CStr, CString, c_int};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::mem;
 use std::sync::{Mutex, OnceLock};
 
 use super::{is_running, sys};
@@ -44,7 +45,11 @@ pub fn code_of(error: &Error) -> c_int {
     if !is_running() {
         return class;
     }
-    let (message, mut classes) = (message_of(error), lock(&CODES));
+    if let Some(code) = mpich_code(error) {
+        return code;
+    }
+    let message = message_of(error, sys::W_MAX_ERROR_STRING as usize - 2);
+    let mut classes = lock(&CODES);
     let at = classes
         .iter()
         .position(|(known, _)| *known == error.class())
@@ -72,9 +77,36 @@ pub fn code_of(error: &Error) -> c_int {
     code
 }
 
+/// MPICH 4.0 takes a code added to a standard class for one of its own, and describes it with an
+/// unrelated message. So where it can, MPICH makes the code as it does for ROMIO.
+fn mpich_code(error: &Error) -> Option<c_int> {
+    type Text = *const c_char;
+    type Create = unsafe extern "C" fn(c_int, c_int, Text, c_int, c_int, Text, Text, ...) -> c_int;
+    /// What an entry of MPICH's ring of messages holds.
+    const ROOM: usize = 254;
+
+    let class = error.class().standard_number()?;
+    let message = message_of(error, ROOM);
+    let [origin, generic, format] = [c"weftio", c"**io", c"%s"].map(CStr::as_ptr);
+    // SAFETY: the function has this type wherever it exists, and the format takes one string.
+    unsafe {
+        let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"MPIR_Err_create_code".as_ptr());
+        let create = mem::transmute::<*mut c_void, Option<Create>>(symbol)?;
+        Some(create(
+            sys::W_SUCCESS,
+            0,
+            origin,
+            0,
+            class,
+            generic,
+            format,
+            message.as_ptr(),
+        ))
+    }
+}
+
 /// The message, shortened in the middle if need be: the end of a path and the cause matter most.
-fn message_of(error: &Error) -> CString {
-    let room = sys::W_MAX_ERROR_STRING as usize - 2;
+fn message_of(error: &Error, room: usize) -> CString {
     let mut text = format!("{}: {error}", error.class().name()).replace('\0', " ");
     if text.len() > room {
         let boundary = |from| {
