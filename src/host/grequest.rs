@@ -59,8 +59,9 @@ pub fn complete_finished() -> usize {
     finished.len()
 }
 
-/// One turn of a wait loop. The worker may share this core, so an idle turn yields it.
-fn poll() -> bool {
+/// One turn of a wait loop; tells whether a request completed. The worker may share this core,
+/// so an idle turn yields it.
+pub fn poll() -> bool {
     let idle = INCOMPLETE.load(Acquire) == 0;
     let progressed = !idle && complete_finished() > 0;
     if !idle && !progressed {

@@ -45,4 +45,6 @@ mod files;
 mod fortran;
 mod handles;
 mod host_check;
+#[cfg(not(open_mpi))]
+mod request_status;
 mod views;
