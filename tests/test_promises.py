@@ -41,6 +41,7 @@ def test_nothing_is_printed_changed_or_left_behind(mpi):
     ("ending", "names"),
     [
         ("left_open", ["left_open.dat"]),
+        ("scratch_left_open", []),
         ("closed_in_finalize", ["closed_in_finalize.dat", "opened_in_finalize.dat"]),
     ],
 )

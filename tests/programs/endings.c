@@ -16,9 +16,8 @@ static MPI_File start_writing(const char *name, int amode)
     return file;
 }
 
-static void left_open(void)
+static void leave_scratch_files_open(void)
 {
-    start_writing("left_open.dat", CREATE);
     start_writing("scratch.dat", CREATE | MPI_MODE_DELETE_ON_CLOSE);
     if (rank == 0) {
         open_named(MPI_COMM_SELF, "scratch.0.dat", CREATE | MPI_MODE_DELETE_ON_CLOSE, "");
@@ -62,10 +61,15 @@ int main(int argc, char **argv)
     }
     prove_engine();
     if (strcmp(ending, "left_open") == 0) {
-        left_open();
+        start_writing("left_open.dat", CREATE);
+    } else if (strcmp(ending, "scratch_left_open") == 0) {
+        leave_scratch_files_open();
+        MPI_Finalize();
+        return failures ? EXIT_FAILURE : EXIT_SUCCESS;
     } else if (strcmp(ending, "fatal_error") == 0) {
         fatal_error();
     }
     MPI_Finalize();
+    /* No exit handler gets the chance to finish what MPI_Finalize should have. */
     _exit(failures ? EXIT_FAILURE : EXIT_SUCCESS);
 }

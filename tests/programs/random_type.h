@@ -212,6 +212,19 @@ static inline MPI_Datatype random_resized(struct generator *g, MPI_Datatype chil
     return type;
 }
 
+/* Consumes `loose`. */
+static inline MPI_Datatype fitted_to_its_data(const struct generator *g, MPI_Datatype loose)
+{
+    const struct bounds b = bounds_of(loose);
+    MPI_Datatype type = loose;
+    if (b.size > 0) {
+        const MPI_Aint extent = (b.end - b.first + g->unit - 1) / g->unit * g->unit;
+        MPI_Type_create_resized(loose, b.first, extent, &type);
+        release(loose);
+    }
+    return type;
+}
+
 static inline MPI_Datatype random_type(struct generator *g, int depth);
 
 static inline MPI_Datatype random_struct(struct generator *g, int depth)
@@ -237,10 +250,13 @@ static inline MPI_Datatype random_struct(struct generator *g, int depth)
     MPI_Datatype type;
     OK(MAKE(create_struct, (n, lengths, bytes, members, &type),
             (n, WIDE(lengths), WIDE(bytes), members, &type)));
+    bool has_empty_member = false;
     for (int i = 0; i < n; i++) {
+        has_empty_member |= bounds_of(members[i]).size == 0;
         release(members[i]);
     }
-    return type;
+    /* Open MPI counts an empty member in the extent that it reports, but not when it packs. */
+    return has_empty_member ? fitted_to_its_data(g, type) : type;
 }
 
 static inline MPI_Datatype random_container(struct generator *g, int depth)
@@ -272,13 +288,8 @@ static inline MPI_Datatype random_type(struct generator *g, int depth)
         return random_type(g, depth - 1);
     }
     /* Explicit bounds of a member, or those of an array, can leave data outside. */
-    if (b.first < b.lower || b.end > b.lower + b.extent || b.extent % g->unit != 0) {
-        MPI_Datatype inner = type;
-        const MPI_Aint extent = (b.end - b.first + g->unit - 1) / g->unit * g->unit;
-        MPI_Type_create_resized(inner, b.first, extent, &type);
-        release(inner);
-    }
-    return type;
+    const bool fits = b.first >= b.lower && b.end <= b.lower + b.extent && b.extent % g->unit == 0;
+    return fits ? type : fitted_to_its_data(g, type);
 }
 
 #endif
