@@ -96,7 +96,7 @@ impl Open {
                 aggregators: &setup.tuning.aggregators,
                 atomic: setup.atomic,
                 meter: &opening.meter,
-                speaker: self.backing.role.lead,
+                lead: self.backing.role.lead,
             };
             ledger.publish(&mut self.context().team, &subject);
         }

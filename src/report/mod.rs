@@ -15,6 +15,7 @@ use std::time::Duration;
 use weftio_adio::{Meter, Phase};
 use weftio_collective::Team;
 use weftio_collective::plan::{Choice, Strategy};
+use weftio_datatype::to_usize;
 use weftio_hints::{Hints, Note};
 
 use crate::{Direction, lock, warn};
@@ -108,8 +109,8 @@ pub(crate) struct Subject<'a> {
     pub aggregators: &'a [usize],
     pub atomic: bool,
     pub meter: &'a Meter,
-    /// The rank that writes the report.
-    pub speaker: usize,
+    /// The rank that knows the file best.
+    pub lead: usize,
 }
 
 /// The figures of all ranks.
@@ -186,7 +187,7 @@ impl Ledger {
         let times = team
             .reduce(spent, |a, b| std::array::from_fn(|at| a[at].max(b[at])))
             .map(Duration::from_nanos);
-        if team.rank() != subject.speaker {
+        if team.rank() != speaker(team, subject.lead) {
             return;
         }
         let report = Report {
@@ -210,6 +211,14 @@ impl Ledger {
             warn(&format_args!("the report could not be written: {cause}"));
         }
     }
+}
+
+/// The rank that writes the report: `lead` if it has been told where to, or else the first that has.
+fn speaker(team: &mut Team, lead: usize) -> usize {
+    let precedence = [!is_wanted(), team.rank() != lead].map(u64::from);
+    let mine = [precedence[0], precedence[1], team.rank() as u64];
+    let [.., rank] = team.reduce(mine, Ord::min);
+    to_usize(rank)
 }
 
 fn strategy_name(strategy: Strategy) -> &'static str {
