@@ -23,7 +23,7 @@ use std::ffi::c_int;
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
-pub use self::world::{start, world_team};
+pub use self::world::{start, world_size, world_team};
 
 /// The host's types, functions and constants.
 #[allow(

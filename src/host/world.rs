@@ -6,7 +6,7 @@ use std::ptr;
 use weftio_collective::Team;
 
 use super::context::{self, Context};
-use super::{constant, expect_success, is_initialized, is_running, sys};
+use super::{constant, expect_success, is_initialized, is_running, output, sys};
 use crate::error::Result;
 
 unsafe extern "C" {
@@ -34,6 +34,12 @@ extern "C" fn finish(status: c_int, _: *mut c_void) {
         // SAFETY: MPI is running.
         unsafe { sys::MPI_Finalize() };
     }
+}
+
+/// The number of ranks. MPI must be running.
+pub fn world_size() -> c_int {
+    // SAFETY: the handle is predefined.
+    unsafe { output(|size| sys::PMPI_Comm_size(constant!(RSMPI_COMM_WORLD), size)) }
 }
 
 /// A team of all ranks, whose messages stay apart from the program's. Collective.
