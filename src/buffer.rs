@@ -33,8 +33,8 @@ macro_rules! elements {
 }
 
 elements! {
-    Signed: i8, i16, i32, i64;
-    Unsigned: u8, u16, u32, u64;
+    Signed: i8, i16, i32, i64, isize;
+    Unsigned: u8, u16, u32, u64, usize;
     Float: f32, f64;
 }
 

@@ -13,10 +13,11 @@
 //! let world = universe.world();
 //! let (rank, ranks) = (u64::try_from(world.rank())?, i64::from(world.size()));
 //!
-//! # let directory = tempfile::tempdir()?;
-//! # let path = directory.path().join("values.dat");
+//! let path = std::env::temp_dir().join("weftio-example.dat");
+//! # let path = path.with_extension(std::process::id().to_string());
 //! let hints = Hints { coll_write_bufsize: Some(4 << 20), ..Hints::default() };
-//! let file = File::open(&world, &path, Amode::CREATE | Amode::RDWR, &hints)?;
+//! let amode = Amode::CREATE | Amode::RDWR | Amode::DELETE_ON_CLOSE;
+//! let file = File::open(&world, &path, amode, &hints)?;
 //!
 //! // Each rank sees every `ranks`-th value of the file.
 //! let value = f64::datatype();
@@ -30,6 +31,10 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! The crate `mpi` is re-exported without its default features; to have them, also depend on
+//! `mpi = "0.8"`. Cargo builds for the MPI that `MPICC` names, or else for `mpicc`; after changing
+//! it, run `cargo clean`.
 
 mod amode;
 mod buffer;

@@ -27,7 +27,7 @@ impl File {
     /// `WEFTIO_HINTS` overrides `hints`, which override the hints file where they differ from the
     /// defaults.
     pub fn open(
-        comm: &impl Communicator,
+        comm: &(impl Communicator + ?Sized),
         name: impl AsRef<OsStr>,
         amode: Amode,
         hints: &Hints,

@@ -25,12 +25,12 @@ impl File {
     ///
     /// A buffer cannot be touched while the scope lasts:
     ///
-    /// ```compile_fail
-    /// # use weftio::{Access, Buffer, File, Position};
+    /// ```compile_fail,E0506
+    /// # use weftio::{Access, File, Position};
     /// # fn example(file: &File) {
     /// let mut values = [0u8; 8];
     /// file.scope(|scope| {
-    ///     let request = scope.start(Access::independent(Position::At(0)), Buffer::sink(&mut values));
+    ///     let request = scope.read(Access::independent(Position::At(0)), &mut values);
     ///     values[0] = 1;
     /// });
     /// # }
@@ -52,6 +52,16 @@ pub struct Scope<'env> {
 }
 
 impl<'env> Scope<'env> {
+    /// Starts to write all of `values`.
+    pub fn write<T: Element>(&self, access: Access, values: &'env [T]) -> Result<Request<'_>> {
+        self.start(access, Buffer::source(values))
+    }
+
+    /// Starts to fill `values`, as far as the file goes.
+    pub fn read<T: Element>(&self, access: Access, values: &'env mut [T]) -> Result<Request<'_>> {
+        self.start(access, Buffer::sink(values))
+    }
+
     /// Starts to write or read `buffer`.
     pub fn start(&self, access: Access, buffer: Buffer<'env>) -> Result<Request<'_>> {
         // SAFETY: the scope waits for the access when it is dropped, which is within `'env`; and
