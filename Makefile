@@ -3,6 +3,7 @@
 # make test-mpi5  run the MPI tests on Open MPI 5 and MPICH 5, from PyPI
 # make bench      compare speeds (BENCH_ARGS=--help lists the options)
 # make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it
+# make dist       build a .deb and a relocatable tarball in dist/, for each MPI that is installed
 # make stage      install for each MPI under build/prefix, where tests and benchmarks look
 # make lint       check formatting, lints and types
 
@@ -18,7 +19,7 @@ mpicc = "$$(scripts/mpi default)"
 cargo_for_mpi = MPICC=$(mpicc) CARGO_TARGET_DIR="$$(scripts/mpi target-dir $(mpicc))" cargo
 tracked = git ls-files --cached --others --exclude-standard
 
-.PHONY: all demo test test-rust test-mpi test-mpi5 bench install uninstall stage lint clean
+.PHONY: all demo test test-rust test-mpi test-mpi5 bench install uninstall dist stage lint clean
 .NOTPARALLEL:
 
 all: provide-build
@@ -29,6 +30,9 @@ install: provide-build
 
 uninstall:
 	scripts/uninstall "$(DESTDIR)$(PREFIX)"
+
+dist: provide-dist
+	scripts/dist dist
 
 stage: provide-build
 	scripts/stage "$(STAGE)"
