@@ -3,9 +3,9 @@
 use std::fs::{File, Metadata};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
-use std::path::Path;
+use std::path::{self, Path};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
 use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
@@ -20,8 +20,8 @@ use super::sys::uninterrupted;
 use crate::errno::explained;
 use crate::{OpenOptions, Traits};
 
-/// The naps between these tries add up to 3 s, which outlasts a client's memory of an absent name.
-const MOST_LOST_RACES: u64 = 80;
+/// How long a client may go on believing what it knew of a name that another node has changed.
+const STALE_NAME: Duration = Duration::from_secs(3);
 
 /// What kind of thing a descriptor leads to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,9 +48,23 @@ pub(crate) struct LocalFile {
 
 impl LocalFile {
     pub fn open(path: &Path, options: &OpenOptions) -> io::Result<Self> {
+        let since = Instant::now();
+        loop {
+            match Self::open_once(path, options) {
+                Err(error)
+                    if name_is_stale(&error, path, options) && since.elapsed() < STALE_NAME =>
+                {
+                    thread::sleep(since.elapsed() / 8);
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn open_once(path: &Path, options: &OpenOptions) -> io::Result<Self> {
         let (file, flags) = open_widest(path, options)?;
         let mut local = Self::examine(file, flags, options)?;
-        if local.file_system == LUSTRE {
+        if local.file_system.name == LUSTRE.name {
             if lustre::chooses_layout(options) && lustre::set_layout(&local.file, options).is_err()
             {
                 return Self::open(path, &with_default_layout(options));
@@ -114,6 +128,17 @@ impl LocalFile {
     }
 }
 
+/// Whether another node has removed the file, or created it between FUSE's look-up and creation.
+fn name_is_stale(error: &io::Error, path: &Path, options: &OpenOptions) -> bool {
+    match error.raw_os_error() {
+        Some(libc::ESTALE) => true,
+        Some(libc::EEXIST) => !options.exclusive,
+        Some(libc::ENOENT) if options.create => path::absolute(path)
+            .is_ok_and(|path| path.parent().is_some_and(file_system::is_networked)),
+        _ => false,
+    }
+}
+
 /// How to reopen a new file whose layout was refused. Striping is only a hint.
 fn with_default_layout(options: &OpenOptions) -> OpenOptions {
     OpenOptions {
@@ -127,7 +152,6 @@ fn with_default_layout(options: &OpenOptions) -> OpenOptions {
 fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)> {
     let mode = Mode::from_bits_truncate(options.mode());
     let mut flags = first_flags(options);
-    let mut lost_races = 0;
     loop {
         match uninterrupted(|| fcntl::open(path, flags, mode)) {
             Ok(fd) => return Ok((fd.into(), flags)),
@@ -137,11 +161,6 @@ fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)>
             // Somebody holds a lease on the file, and has been told to give it up.
             Err(Errno::EAGAIN) if flags.contains(OFlag::O_NONBLOCK) && !options.nonblocking => {
                 flags -= OFlag::O_NONBLOCK;
-            }
-            // FUSE looks a name up and then creates it, and another node may come in between.
-            Err(Errno::EEXIST) if !options.exclusive && lost_races < MOST_LOST_RACES => {
-                thread::sleep(Duration::from_millis(lost_races));
-                lost_races += 1;
             }
             Err(errno) => return Err(errno),
         }

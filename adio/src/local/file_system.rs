@@ -20,6 +20,8 @@ pub(super) struct FileSystem {
     pub stripe: Option<Stripe>,
     /// Buffered writes are faster into space that was allocated beforehand.
     pub likes_reservations: bool,
+    /// It is mounted so that locks are granted, but exclude no other node.
+    pub locks_stay_on_node: bool,
 }
 
 const fn known(name: &'static str, caching: Caching) -> FileSystem {
@@ -28,13 +30,15 @@ const fn known(name: &'static str, caching: Caching) -> FileSystem {
         caching,
         stripe: None,
         likes_reservations: false,
+        locks_stay_on_node: false,
     }
 }
 
-const FUSE_MAGIC: u32 = 0x6573_5546;
 pub(super) const LUSTRE: FileSystem = known("lustre", Caching::Coherent);
 /// For a device or a pipe, whichever file system holds its name.
 pub(super) const SPECIAL: FileSystem = known("special", Caching::Local);
+const NFS: FileSystem = known("nfs", Caching::Nfs);
+const FUSE: FileSystem = known("fuse", Caching::Unknown);
 const UNKNOWN: FileSystem = known("unknown", Caching::Unknown);
 const EXT4: FileSystem = FileSystem {
     likes_reservations: true,
@@ -58,9 +62,9 @@ pub(super) fn detect(file: &File, device: u64) -> FileSystem {
         clippy::cast_possible_truncation,
         reason = "magic numbers have 32 bits"
     )]
-    match facts.filesystem_type().0 as u32 {
-        FUSE_MAGIC => fuse_by_device(device),
-        magic => by_magic(magic),
+    match by_magic(facts.filesystem_type().0 as u32) {
+        family @ (FUSE | NFS | LUSTRE) => as_mounted(family, device),
+        file_system => file_system,
     }
 }
 
@@ -89,7 +93,8 @@ fn by_magic(magic: u32) -> FileSystem {
         0x0BD0_0BD0 => LUSTRE,
         0x4750_4653 => known("gpfs", Caching::Coherent),
         0x00C3_6400 => known("ceph", Caching::Coherent),
-        0x6969 => known("nfs", Caching::Nfs),
+        0x6969 => NFS,
+        0x6573_5546 => FUSE,
         // By default its locks hold within one node only.
         0x1983_0326 => known("beegfs", Caching::Unknown),
         0xFF53_4D42 | 0xFE53_4D42 => known("cifs", Caching::Unknown),
@@ -98,31 +103,45 @@ fn by_magic(magic: u32) -> FileSystem {
     }
 }
 
-/// All FUSE file systems share one magic number, and only the mount table tells them apart.
+/// Only the mount table tells FUSE file systems apart, and how far locks reach.
 /// Reading it is slow, so the answers are kept.
-fn fuse_by_device(device: u64) -> FileSystem {
+fn as_mounted(family: FileSystem, device: u64) -> FileSystem {
     static SEEN: Mutex<BTreeMap<u64, FileSystem>> = Mutex::new(BTreeMap::new());
     let mut seen = SEEN.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(&file_system) = seen.get(&device) {
         return file_system;
     }
     let Ok(table) = fs::read("/proc/self/mountinfo") else {
-        return by_mount("fuse", "");
+        return family;
     };
-    let file_system = in_mount_table(&String::from_utf8_lossy(&table), device);
+    let file_system = in_mount_table(family, &String::from_utf8_lossy(&table), device);
     seen.insert(device, file_system);
     file_system
 }
 
 /// A line of the table reads `ID PARENT MAJOR:MINOR … - TYPE SOURCE OPTIONS`.
-fn in_mount_table(table: &str, device: u64) -> FileSystem {
+fn in_mount_table(family: FileSystem, table: &str, device: u64) -> FileSystem {
     let number = format!("{}:{}", libc::major(device), libc::minor(device));
     let mount = table
         .lines()
         .find(|line| line.split(' ').nth(2) == Some(&number))
         .and_then(|line| line.split_once(" - ")?.1.split_once(' '));
-    let (kind, source) = mount.unwrap_or(("fuse", ""));
-    by_mount(kind, source)
+    let Some((kind, rest)) = mount else {
+        return family;
+    };
+    if family == FUSE {
+        return by_mount(kind, rest);
+    }
+    let confines_locks = |word| {
+        matches!(
+            word,
+            "nolock" | "local_lock=all" | "local_lock=posix" | "localflock"
+        )
+    };
+    FileSystem {
+        locks_stay_on_node: rest.split([' ', ',']).any(confines_locks),
+        ..family
+    }
 }
 
 fn by_mount(kind: &str, source: &str) -> FileSystem {
@@ -132,7 +151,7 @@ fn by_mount(kind: &str, source: &str) -> FileSystem {
         "fuse.glusterfs" => known("glusterfs", Caching::GlusterFs),
         "fuse.fuse-overlayfs" => known("overlay", Caching::Local),
         "fuseblk" => known("fuseblk", Caching::Local),
-        _ => known("fuse", Caching::Unknown),
+        _ => FUSE,
     }
 }
 
@@ -146,11 +165,25 @@ mod tests {
 105 75 0:50 / /mnt/a rw,nosuid - fuse mfs\04310.77.0.254:9421 rw,user_id=0
 106 75 0:5 / /mnt/a\040-\040b rw shared:3 - fuse.glusterfs head:shared rw,user_id=0
 107 75 0:51 / /mnt/c rw - fuse.sshfs me@head:/ rw";
-        let name = |minor| in_mount_table(table, libc::makedev(0, minor)).name;
+        let name = |minor| in_mount_table(FUSE, table, libc::makedev(0, minor)).name;
         assert_eq!(
             [50, 5, 51, 52].map(name),
             ["moosefs", "glusterfs", "fuse", "fuse"]
         );
+    }
+
+    #[test]
+    fn mount_options_that_confine_locks_are_noticed() {
+        let table = "
+105 75 0:50 / /mnt/a rw - nfs head:/a rw,vers=3,hard,nolock,local_lock=all
+106 75 0:51 / /mnt/b rw - nfs4 head:/nolock rw,vers=4.2,local_lock=none
+107 75 0:52 / /mnt/c rw - lustre head@tcp:/c rw,localflock,lazystatfs
+108 75 0:53 / /mnt/d rw - lustre head@tcp:/d rw,flock";
+        let mounts = [(NFS, 50), (NFS, 51), (LUSTRE, 52), (LUSTRE, 53)];
+        let confined = |(family, minor)| {
+            in_mount_table(family, table, libc::makedev(0, minor)).locks_stay_on_node
+        };
+        assert_eq!(mounts.map(confined), [true, false, true, false]);
     }
 
     #[test]

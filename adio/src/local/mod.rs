@@ -185,6 +185,10 @@ impl<E: Engine> Device for LocalDevice<E> {
     }
 
     fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
+        if self.local.file_system.locks_stay_on_node {
+            let cause = "the file system is mounted with range locks that exclude no other node";
+            return Err(explained(libc::EOPNOTSUPP, cause));
+        }
         // The kernel gives shared locks to readers only.
         let kind = if self.local.readable {
             kind
