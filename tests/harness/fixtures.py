@@ -1,9 +1,11 @@
-"""The pytest plugin: its option, and the fixtures `prefix`, `host`, `launcher` and `mpi`."""
+"""The pytest plugin: its option, and the fixtures that give a test an MPI and a place to run."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
+from .cluster import Cluster, running_cluster
 from .host import ROOT, Host, find_hosts
 from .launch import Launcher, LocalLauncher
 from .runner import Runner
@@ -51,6 +53,20 @@ def launcher(tmp_path: Path) -> Launcher:
 def mpi(host: Host, launcher: Launcher) -> Runner:
     """Compiles and runs programs; a test that takes it runs once for each MPI."""
     return Runner(host, launcher)
+
+
+@pytest.fixture(scope="module")
+def moosefs() -> Iterator[Cluster]:
+    """Three nodes that share MooseFS."""
+    with running_cluster("moosefs") as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def glusterfs() -> Iterator[Cluster]:
+    """Three nodes that share GlusterFS."""
+    with running_cluster("glusterfs") as cluster:
+        yield cluster
 
 
 def _prefix(config: pytest.Config) -> Path:

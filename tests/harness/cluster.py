@@ -1,0 +1,72 @@
+"""Several nodes with a distributed file system, which `scripts/cluster` makes on this machine."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from .host import ROOT, SUPPORT, Host
+from .process import Argument, execute
+
+SCRIPT = ROOT / "scripts/cluster"
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A running cluster. Its shared mount can be seen from its nodes only."""
+
+    state: Path
+    file_system: str
+
+    def command(self, *arguments: Argument, directory: Path | None = None) -> list[str]:
+        """The command line of `scripts/cluster` for this cluster."""
+        where = [f"CLUSTER_WDIR={directory}"] if directory else []
+        return ["env", f"CLUSTER_DIR={self.state}", *where, *map(str, (SCRIPT, *arguments))]
+
+    def launcher(self, places: Sequence[int]) -> "ClusterLauncher":
+        """Puts rank i on node `places[i]`, in a fresh directory of the shared mount."""
+        made = execute(self.command("on", "node1", "mktemp", "-d", "-p", self.state / "mnt"))
+        return ClusterLauncher(self, Path(made.stdout.strip()), places)
+
+
+@dataclass(frozen=True)
+class ClusterLauncher:
+    """Starts ranks on the nodes of a cluster."""
+
+    cluster: Cluster
+    directory: Path
+    places: Sequence[int]
+
+    def preload(self, host: Host) -> Sequence[Path]:
+        shims = ("yield_when_idle.c", "skip_disconnect.c") if host.abi == "mpich" else ()
+        return [host.compile_shim(SUPPORT / shim) for shim in shims]
+
+    def command(self, host: Host, ranks: int, rank_command: Sequence[str]) -> Sequence[str]:
+        assert ranks <= len(self.places), f"{ranks} ranks, and places for {len(self.places)}"
+        places = ",".join(map(str, self.places[:ranks]))
+        arguments = ("run", host.mpicc, places, *rank_command)
+        return self.cluster.command(*arguments, directory=self.directory)
+
+    def shell(self, node: int, *command: Argument) -> str:
+        """Runs a plain command on a node, in the ranks' directory, and gives its output."""
+        on_node = self.cluster.command("on", f"node{node}", *command, directory=self.directory)
+        return execute(on_node).stdout
+
+
+@contextmanager
+def running_cluster(file_system: str, nodes: int = 3) -> Iterator[Cluster]:
+    """Starts a cluster and takes it down afterwards, or skips the test and says why."""
+    verdict = execute([SCRIPT, "check", file_system], check=False)
+    if verdict.returncode != 0:
+        pytest.skip(verdict.stderr.strip())
+    # GlusterFS needs extended attributes, and /tmp is often a tmpfs.
+    cluster = Cluster(Path(tempfile.mkdtemp(prefix="weftio-", dir="/var/tmp")), file_system)
+    try:
+        execute(cluster.command("up", nodes, file_system), env={"CLUSTER_OWNER": str(os.getpid())})
+        yield cluster
+    finally:
+        execute(cluster.command("down"))
