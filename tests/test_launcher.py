@@ -1,0 +1,122 @@
+"""The weftio command under real launchers, and preloading into the wrong program."""
+
+import json
+import re
+import sys
+
+import pytest
+
+from harness import execute, ranks
+from harness.ranks import check_profile, check_write
+
+NAMES = {"openmpi": "Open MPI", "mpich": "MPICH"}
+
+
+@pytest.fixture
+def weftio(prefix):
+    return prefix / "bin/weftio"
+
+
+@pytest.fixture
+def other(host, hosts):
+    others = [other for other in hosts if other.abi != host.abi]
+    return others[0] if others else pytest.skip("this needs both MPIs")
+
+
+@pytest.fixture
+def python(hosts, tmp_path):
+    """The Python program. mpi4py's wheel asks for MPICH by a name that Debian does not give it."""
+    for host in hosts:
+        if host.abi == "mpich":
+            (tmp_path / "libmpi.so.12").symlink_to(host.mpi_library)
+    return ("env", f"LD_LIBRARY_PATH={tmp_path}", sys.executable, ranks.PYTHON)
+
+
+def assert_stopped(result, mpi, other):
+    assert result.returncode != 0
+    message = f"weftio: {other.library.name} is built for {NAMES[other.abi]}, but "
+    advice = f" {NAMES[mpi.host.abi]}. Use {mpi.host.library.name} instead"
+    assert re.search(f"{re.escape(message)}.*{re.escape(advice)}", result.stderr), result
+    assert not (mpi.directory / "ranks.dat").exists()
+
+
+@pytest.mark.parametrize("source", [ranks.C, ranks.F08], ids=["c", "fortran"])
+def test_run_preloads_the_programs_library(mpi, weftio, source):
+    assert check_write(mpi, weftio, "run", mpi.compile(source)).stderr == ""
+
+
+def test_run_gives_python_the_launchers_library_and_the_hints(mpi, weftio, python):
+    result = check_write(
+        mpi,
+        *(weftio, "run", "--hint", "cb_nodes=2", "--hint", "coll_read_bufsize=64K", "--report"),
+        *python,
+        env={"WEFTIO_HINTS": "cb_nodes=1;coll_write_bufsize=8192"},
+    )
+    expected = {"cb_nodes=2", "coll_read_bufsize=65536", "coll_write_bufsize=8192"}
+    assert expected <= set(result.stdout.splitlines())
+    assert result.stderr.count("weftio report for 'ranks.dat'") == 1
+
+
+def test_run_writes_a_json_report(mpi, weftio):
+    check_write(mpi, weftio, "run", "--report=report.json", mpi.compile(ranks.C))
+    (entry,) = json.loads((mpi.directory / "report.json").read_text())["files"]
+    assert (entry["file"], entry["bytes_written"]) == ("ranks.dat", 4 * ranks.RANKS)
+
+
+def test_run_keeps_a_preloaded_profiler_in_front(mpi, weftio):
+    profiler = mpi.compile(ranks.PROFILER, flags=["-shared", "-fPIC"])
+    program = mpi.compile(ranks.C)
+    check_profile(check_write(mpi, weftio, "run", program, env={"LD_PRELOAD": profiler}))
+
+
+def test_the_wrong_library_stops_a_c_program(mpi, other):
+    result = mpi.run(mpi.compile(ranks.C), engine=None, preload=[other.library], check=False)
+    assert_stopped(result, mpi, other)
+
+
+@pytest.mark.parametrize("fixed", [True, False], ids=["built_for_one_mpi", "adopting_any_mpi"])
+def test_the_wrong_library_stops_python(mpi, other, python, fixed):
+    result = mpi.run(
+        *python,
+        engine=None,
+        preload=[other.library],
+        env={"MPI4PY_MPIABI": mpi.host.abi} if fixed else {},
+        check=False,
+    )
+    assert_stopped(result, mpi, other)
+
+
+def test_preloading_into_a_shell_does_no_harm(host):
+    result = execute(
+        ["bash", "-c", "grep -q libweftio /proc/self/maps && echo loaded | tr a-z A-Z; exit 7"],
+        env={"LD_PRELOAD": str(host.library), "WEFTIO_REPORT": "1"},
+        check=False,
+    )
+    assert (result.returncode, result.stdout, result.stderr) == (7, "LOADED\n", "")
+
+
+def test_preloading_into_mpirun_reaches_the_ranks(mpi, weftio):
+    launch = mpi.launcher.command(mpi.host, 2, [str(mpi.compile(ranks.C))])
+    for wrapper in (["env", f"LD_PRELOAD={mpi.host.library}"], [weftio, "run"]):
+        result = execute([*wrapper, *launch])
+        assert re.fullmatch(r"weftio_version=\d\S*\n", result.stdout), result
+        assert result.stderr == ""
+
+
+def test_doctor_foretells_what_a_program_gets(mpi, weftio):
+    findings = execute([weftio, "doctor", mpi.directory]).stdout
+    assert re.search(rf"found +{NAMES[mpi.host.abi]} \d", findings), findings
+    assert str(mpi.host.library) in findings
+    for facility in ("range locks", "io_uring", "O_DIRECT"):
+        assert re.search(rf"{facility} +(un)?available", findings), findings
+
+    check_write(mpi, weftio, "run", "--report=report.json", mpi.compile(ranks.C))
+    (entry,) = json.loads((mpi.directory / "report.json").read_text())["files"]
+    assert re.search(rf"backend +{entry['backend']},", findings), findings
+    assert re.search(rf"file system +{entry['file_system']},", findings), findings
+
+
+def test_hints_lists_every_key_that_a_file_reports(mpi, weftio, python):
+    reported = check_write(mpi, weftio, "run", *python).stdout
+    keys = {line.partition("=")[0] for line in reported.splitlines()}
+    assert keys <= set(re.findall(r"\w+", execute([weftio, "hints"]).stdout))

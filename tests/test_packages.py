@@ -1,0 +1,145 @@
+"""What a user gets from a clone, used after the clone and its build have gone."""
+
+import os
+import shlex
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from harness import ROOT, Runner, execute, ranks
+from harness.ranks import check_write, pkg_config
+
+BUILD_SECONDS = 1200
+TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
+# The variables given to an enclosing make, PREFIX among them, must not reach these.
+FRESH = {"MAKEFLAGS": "", "DESTDIR": "", "CARGO_TARGET_DIR": "target"}
+
+
+@dataclass(frozen=True)
+class Products:
+    installed: Path
+    uninstalled: Path
+    deb: Path | None
+    tarball: Path
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The URL of a repository of the working tree as it is now."""
+    path = tmp_path_factory.mktemp("repository")
+    git = ["git", f"--git-dir={path}", "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    execute([*git, "init", "--bare"])
+    for command in (["add", "--all"], ["commit", "--no-gpg-sign", "--message=Snapshot"]):
+        execute([*git, f"--work-tree={ROOT}", *command], cwd=ROOT)
+    return path.as_uri()
+
+
+def seed(tree, *builds):
+    """Saves compiling again what `make stage` has compiled."""
+    for build in builds:
+        skipped = shutil.ignore_patterns("examples")
+        shutil.copytree(TARGET / build, tree / "target" / build, ignore=skipped)
+
+
+@pytest.fixture(scope="module")
+def products(tmp_path_factory, repository, hosts):
+    out = tmp_path_factory.mktemp("products")
+    clone, installed, uninstalled = out / "clone", out / "installed", out / "uninstalled"
+    execute(["git", "clone", repository, clone])
+    # Cargo goes by these times. It still notices a source that the repository lacks.
+    for name in execute(["git", "ls-files", "-z"], cwd=clone).stdout.split("\0")[:-1]:
+        shutil.copystat(ROOT / name, clone / name)
+    seed(clone, "release", *(f"{host.identity}/release" for host in hosts))
+
+    def make(*arguments):
+        execute(["make", *arguments], cwd=clone, env=FRESH, timeout=BUILD_SECONDS)
+
+    for host in hosts:
+        make("install", f"PREFIX={out / 'before moving'}", f"MPICC={host.mpicc}")
+    (out / "before moving").rename(installed)
+    shutil.copytree(installed, uninstalled, symlinks=True)
+    (uninstalled / "lib/libother.so").touch()
+    make("uninstall", f"PREFIX={uninstalled}")
+    make("dist")
+    dist = (clone / "dist").rename(out / "dist")
+    shutil.rmtree(clone)
+    (tarball,) = dist.glob("*.tar.gz")
+    return Products(installed, uninstalled, next(dist.glob("*.deb"), None), tarball)
+
+
+def check_installation(mpi: Runner, prefix: Path):
+    """Writes through the launcher, the shared library and the archive in `prefix`."""
+    check_write(mpi, prefix / "bin/weftio", "run", mpi.compile(ranks.C))
+    program = mpi.directory / "program"
+    for options in ([], ["--static"]):
+        flags = shlex.split(pkg_config(prefix, "--libs", *options, f"weftio-{mpi.host.abi}"))
+        execute([mpi.host.mpicc, ranks.C, *flags, "-o", program])
+        assert (str(prefix) in execute(["ldd", program]).stdout) == (not options)
+        check_write(mpi, program)
+
+
+def test_make_install(mpi, products):
+    check_installation(mpi, products.installed)
+
+
+def test_make_uninstall_removes_its_own_files_only(products):
+    left = [path for path in products.uninstalled.rglob("*") if not path.is_dir()]
+    assert left == [products.uninstalled / "lib/libother.so"]
+
+
+def test_tarball(mpi, products):
+    execute(["tar", "--extract", "--file", products.tarball], cwd=mpi.directory)
+    (prefix,) = mpi.directory.glob("weftio-*")
+    check_installation(mpi, prefix)
+
+
+def test_deb(mpi, products):
+    if not shutil.which("dpkg") or not mpi.host.from_system:
+        pytest.skip("this needs an MPI from a Debian package")
+    execute(["dpkg-deb", "--extract", products.deb, mpi.directory])
+    check_installation(mpi, mpi.directory / "usr")
+
+    depends = execute(["dpkg-deb", "--field", products.deb, "Depends"]).stdout.strip()
+    (any_mpi,) = (choices for choices in depends.split(", ") if "mpi" in choices)
+    assert f"lib{mpi.host.abi}" in any_mpi and "libc6 (>= " in depends
+    execute(["dpkg-checkbuilddeps", "-I", "-d", depends, "/dev/null"])
+
+
+def test_a_new_crate_depends_on_a_git_url(repository, hosts, launcher):
+    host, crate = hosts[0], launcher.directory / "crate"
+    (crate / "src").mkdir(parents=True)
+    shutil.copy(ranks.RUST, crate / "src/main.rs")
+    (crate / "Cargo.toml").write_text(f"""
+        [package]
+        name = "ranks"
+        edition = "2024"
+
+        [dependencies]
+        mpi = {{ version = "0.8", default-features = false }}
+        weftio = {{ git = "{repository}" }}
+
+        # As weftio's own, so that only its crates are compiled again, and those quickly.
+        [profile.release]
+        debug = "line-tables-only"
+        lto = "thin"
+        package.ranks.opt-level = 0
+        package.weftio.opt-level = 0
+        package.weftio-adio.opt-level = 0
+        package.weftio-collective.opt-level = 0
+        package.weftio-datatype.opt-level = 0
+        package.weftio-hints.opt-level = 0
+    """)
+    shutil.copy(ROOT / "Cargo.lock", crate)
+    seed(crate, f"{host.identity}/release")
+    target = crate / "target" / host.identity
+    execute(
+        ["cargo", "build", "--release", "--target-dir", target],
+        cwd=crate,
+        env={"MPICC": str(host.mpicc)},
+        timeout=BUILD_SECONDS,
+    )
+    program = (target / "release/ranks").rename(launcher.directory / "ranks")
+    shutil.rmtree(crate)
+    check_write(Runner(host, launcher), program)

@@ -1,0 +1,43 @@
+"""The Rust examples, on several ranks, and the reference."""
+
+import json
+from array import array
+
+from harness import ROOT, execute
+
+
+def cargo(host, *arguments):
+    """Works beside the staged library, with its features, so as to compile nothing twice."""
+    target = ROOT / execute([ROOT / "scripts/mpi", "target-dir", host.mpicc]).stdout.strip()
+    packages = ["--package", "weftio", "--package", "weftio-ffi"]
+    execute(
+        ["cargo", *arguments, "--release", *packages, "--target-dir", target],
+        cwd=ROOT,
+        env={"MPICC": str(host.mpicc), "RUSTDOCFLAGS": "--deny warnings"},
+        timeout=900,
+    )
+    return target
+
+
+def run_example(mpi, name, ranks):
+    """The file that the example writes, and its report."""
+    program = cargo(mpi.host, "build", "--example", name) / "release/examples" / name
+    mpi.run(program, "out.dat", ranks=ranks, engine=None, env={"WEFTIO_REPORT": "report.json"})
+    (report,) = json.loads((mpi.directory / "report.json").read_text())["files"]
+    return (mpi.directory / "out.dat").read_bytes(), report
+
+
+def test_halo(mpi):
+    data, report = run_example(mpi, "halo", ranks=3)
+    assert data == array("d", range(48 * 100)).tobytes()
+    assert report["traffic"]["collective_writes"]["calls"] == 3
+
+
+def test_overlap(mpi):
+    data, report = run_example(mpi, "overlap", ranks=3)
+    assert data == array("Q", range(4 * 3 * 1000)).tobytes()
+    assert report["bytes_read"] == len(data) // 4
+
+
+def test_the_reference_builds_without_warnings(hosts):
+    assert (cargo(hosts[0], "doc", "--no-deps") / "doc/weftio/struct.File.html").exists()
