@@ -48,8 +48,8 @@ class ClusterLauncher:
     def command(self, host: Host, ranks: int, rank_command: Sequence[str]) -> Sequence[str]:
         assert ranks <= len(self.places), f"{ranks} ranks, and places for {len(self.places)}"
         places = ",".join(map(str, self.places[:ranks]))
-        arguments = ("run", host.mpicc, places, *rank_command)
-        return self.cluster.command(*arguments, directory=self.directory)
+        where = self.directory
+        return self.cluster.command("run", host.mpicc, places, *rank_command, directory=where)
 
     def shell(self, node: int, *command: Argument) -> str:
         """Runs a plain command on a node, in the ranks' directory, and gives its output."""
