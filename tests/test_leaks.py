@@ -7,6 +7,9 @@ import pytest
 
 from harness import PROGRAMS
 
+# Made once, and in use until MPI ends: attribute keys, and the copy of MPI_COMM_WORLD.
+LIFELONG = {"PMPI_Comm_create_keyval", "PMPI_Type_create_keyval", "PMPI_Comm_idup"}
+
 
 @pytest.mark.parametrize("case", ["blocking", "nonblocking", "fresh_communicators"])
 def test_10000_cycles_leak_nothing(mpi, case):
@@ -17,8 +20,11 @@ def complaints(log):
     """Valgrind's errors that have weftio on their stack: (kind, the functions there)."""
     for error in ElementTree.parse(log).iter("error"):
         frames = error.find("stack")
+        functions = [frame.findtext("fn") for frame in frames]
+        if error.findtext("xwhat/leakedblocks") == "1" and LIFELONG.intersection(functions):
+            continue
         if any("libweftio" in frame.findtext("obj", "") for frame in frames):
-            yield error.findtext("kind"), [frame.findtext("fn") for frame in frames]
+            yield error.findtext("kind"), functions
 
 
 def test_valgrind_finds_only_the_planted_error(mpi):
