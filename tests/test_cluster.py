@@ -70,7 +70,8 @@ def test_shared_pointer_in_a_read_only_directory(mpi, moosefs, place):
 
 def test_open_costs_one_create(mpi, moosefs, tmp_path):
     launcher = moosefs.launcher((1, 2, 3, 1, 2, 3, 1))
-    strace = ["strace", "-ff", "--trace=%file", "--string-limit=200", "-o", tmp_path / "trace"]
+    # With the filter in the kernel, ranks that wait are not stopped at every yield.
+    strace = ["strace", "-ff", "--seccomp-bpf", "--trace=%file", "-o", tmp_path / "trace"]
     run(mpi, launcher, "open_and_close", under=strace)
     calls = [line for trace in tmp_path.glob("trace.*") for line in trace.read_text().splitlines()]
     naming = [call for call in calls if "open_and_close.dat" in call or ".weftio" in call]
