@@ -9,6 +9,8 @@ from harness import PROGRAMS
 
 # Made once, and in use until MPI ends: attribute keys, and the copy of MPI_COMM_WORLD.
 LIFELONG = {"PMPI_Comm_create_keyval", "PMPI_Type_create_keyval", "PMPI_Comm_idup"}
+# weftio only passes these calls on, so what leaks below them is the host's.
+PASSED_ON = {"PMPI_Init", "PMPI_Init_thread"}
 
 
 @pytest.mark.parametrize("case", ["blocking", "nonblocking", "fresh_communicators"])
@@ -22,6 +24,8 @@ def complaints(log):
         frames = error.find("stack")
         functions = [frame.findtext("fn") for frame in frames]
         if error.findtext("xwhat/leakedblocks") == "1" and LIFELONG.intersection(functions):
+            continue
+        if PASSED_ON.intersection(functions):
             continue
         if any("libweftio" in frame.findtext("obj", "") for frame in frames):
             yield error.findtext("kind"), functions
