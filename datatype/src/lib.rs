@@ -16,19 +16,23 @@ mod kernel;
 mod layout;
 mod memory;
 mod primitive;
+mod region;
 mod seek;
 mod selection;
 mod signature;
 mod walk;
+mod window;
+mod zip;
 
 pub use array::{ArrayOrder, DistributedAxis, Distribution, SubarrayAxis};
 pub use datatype::Datatype;
 pub use fingerprint::Fingerprint;
 pub use layout::{Layout, Order};
-pub use memory::{Sink, Source, Window};
+pub use memory::{Sink, Source};
 pub use primitive::{Encoding, Primitive};
 pub use selection::Selection;
 pub use signature::{Items, Signature};
+pub use window::Window;
 
 /// Why a datatype cannot be built or used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

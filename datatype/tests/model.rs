@@ -162,7 +162,7 @@ proptest! {
     }
 
     #[test]
-    fn copies_move_exactly_the_selected_bytes(file in cases(0), memory in any_case()) {
+    fn copies_move_exactly_the_selected_bytes(file in cases(0), memory in any_case(), distant: bool) {
         let ((file, in_file), (memory, in_memory)) = (file.grounded(), memory.grounded());
         let selection = Selection::ascending(&file, 0..file.size().min(memory.size()));
         let pairs = || in_file.iter().zip(&in_memory).take(to_usize(selection.len()));
@@ -170,13 +170,58 @@ proptest! {
         let (data, mut image) = (pattern(end_of(&memory)), vec![0xaa; to_usize(end_of(&file))]);
         let mut expected = image.clone();
         pairs().for_each(|(&to, &from)| expected[to_usize(to)] = data[to_usize(from)]);
-        Source::new(&data, memory.clone()).unwrap().scatter(0, selection, &mut Window::new(0, &mut image));
+        Source::new(&data, memory.clone()).unwrap().scatter(0, selection, &mut Window::new(0, &mut image).distant(distant));
         assert_eq!(image, expected);
 
         let (mut data, mut expected) = (vec![0x55; data.len()], vec![0x55; data.len()]);
         pairs().for_each(|(&from, &to)| expected[to_usize(to)] = image[to_usize(from)]);
         Sink::new(&mut data, memory).unwrap().gather(0, selection, &Window::new(0, &mut image));
         assert_eq!(data, expected);
+    }
+}
+
+/// Long pieces and large buffers have copies of their own, which depend on alignment.
+#[test]
+fn long_pieces_are_copied_at_any_alignment() {
+    const BYTES: u64 = 100_000;
+    let strided = |start, len: u64, gap: u64| {
+        let piece = Layout::run(start, len).unwrap();
+        piece
+            .repeated(BYTES.div_ceil(len), (len + gap).cast_signed())
+            .unwrap()
+    };
+    let offsets = |layout: &Layout| {
+        let mut all = Vec::new();
+        layout.for_each_piece(0..BYTES, |at, len| {
+            all.extend((0..len).map(|byte| to_usize(at.cast_unsigned() + byte)))
+        });
+        all
+    };
+    for (start, len) in [0, 8, 16, 37]
+        .into_iter()
+        .flat_map(|start| [16, 64, 65, 200, 384].map(|len| (start, len)))
+    {
+        let layout = strided(start, len, 64);
+        let file = Selection::ascending(&layout, 0..BYTES);
+        for memory in [Layout::run(start, 8 << 20).unwrap(), strided(start, 131, 5)] {
+            let pairs: Vec<_> = offsets(&layout).into_iter().zip(offsets(&memory)).collect();
+            let mut data = pattern(2 * BYTES);
+            data.resize(to_usize(end_of(&memory)), 0);
+            let mut image = vec![0xaa; to_usize(end_of(&layout))];
+            let mut expected = image.clone();
+            pairs
+                .iter()
+                .for_each(|&(to, from)| expected[to] = data[from]);
+            let source = Source::new(&data, memory.clone()).unwrap();
+            source.scatter(0, file, &mut Window::new(0, &mut image).distant(true));
+            assert!(image == expected, "scattering {len} bytes at {start}");
+
+            let (mut back, mut expected) = (vec![0x55; data.len()], vec![0x55; data.len()]);
+            pairs.iter().for_each(|&(_, at)| expected[at] = data[at]);
+            let mut sink = Sink::new(&mut back, memory).unwrap();
+            sink.gather(0, file, &Window::new(0, &mut image));
+            assert!(back == expected, "gathering {len} bytes at {start}");
+        }
     }
 }
 

@@ -1,8 +1,13 @@
 //! Copies between scattered pieces and packed bytes, with loops specialised for short pieces.
 
+mod cpu;
+mod stream;
+
 use std::ops::Range;
 use std::ptr;
 
+pub(crate) use self::cpu::{LINE, fence, prefetch};
+pub(crate) use self::stream::{copy_past_caches, whole_lines};
 use crate::walk::{Batch, Shape};
 use crate::{Layout, to_usize};
 

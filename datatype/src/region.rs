@@ -1,0 +1,202 @@
+//! Memory described by a layout, and the choice of how to copy it.
+
+use std::mem::MaybeUninit;
+use std::ops::Range;
+use std::ptr;
+
+use crate::zip::zip;
+use crate::{Layout, Selection, TypeError, Window, kernel, to_usize};
+
+/// When both sides are scattered, pieces this long on average are copied from one to the other.
+const PAIRED_PIECE: u64 = 128;
+/// Shorter ones pass through a buffer that stays in the first-level cache.
+const BOUNCE_BYTES: usize = 8 << 10;
+/// Within a longer piece the processor looks ahead by itself.
+const LONGEST_PREFETCH: usize = 1024;
+/// A buffer this large will have left the caches by the time that it is full.
+const UNCACHED_BUFFER: u64 = 8 << 20;
+
+/// A buffer described by a layout, less its first `skipped` bytes.
+#[derive(Debug, Clone)]
+pub(crate) struct Region {
+    pub base: *mut u8,
+    pub layout: Layout,
+    skipped: u64,
+}
+
+// SAFETY: a region is only held by `Source` and `Sink`, which stand for `&[u8]` and `&mut [u8]`.
+unsafe impl Send for Region {}
+// SAFETY: as above; a shared `Sink` gives no access to its bytes.
+unsafe impl Sync for Region {}
+
+impl Region {
+    pub fn at(base: *const u8, layout: Layout) -> Self {
+        Self {
+            base: base.cast_mut(),
+            layout,
+            skipped: 0,
+        }
+    }
+
+    pub fn within(start: *const u8, len: usize, layout: Layout) -> Result<Self, TypeError> {
+        let bounds = layout.bounds();
+        if bounds.start < 0 || bounds.end.cast_unsigned() > len as u64 {
+            return Err(TypeError::OutsideBuffer);
+        }
+        Ok(Self::at(start, layout))
+    }
+
+    pub fn whole(bytes: *const u8, len: usize) -> Self {
+        let layout = Layout::run(0, len as u64).expect("a slice's length fits in 63 bits");
+        Self::at(bytes, layout)
+    }
+
+    #[inline]
+    fn len(&self) -> u64 {
+        self.layout.size() - self.skipped
+    }
+
+    pub fn skip(&self, bytes: u64) -> Self {
+        assert!(bytes <= self.len());
+        Self {
+            skipped: self.skipped + bytes,
+            ..self.clone()
+        }
+    }
+
+    #[inline]
+    fn positions(&self, from: u64, len: u64) -> Range<u64> {
+        assert!(from <= self.len() && len <= self.len() - from);
+        self.skipped + from..self.skipped + from + len
+    }
+
+    #[inline]
+    fn address(&self, offset: i64) -> *mut u8 {
+        self.base.wrapping_add(to_usize(offset.cast_unsigned()))
+    }
+
+    /// The address of byte `from`, if `len` bytes from there are one piece.
+    #[inline]
+    pub fn contiguous(&self, from: u64, len: u64) -> Option<*mut u8> {
+        let positions = self.positions(from, len);
+        let piece = (len > 0).then(|| self.layout.find(positions.start))?;
+        (positions.end <= piece.positions.end).then(|| self.address(piece.offset))
+    }
+
+    /// Copies the bytes from number `from` on to the offsets of `file` in `window`, or back.
+    ///
+    /// # Safety
+    /// The region is writable unless `TO_WINDOW`.
+    pub unsafe fn copy<const TO_WINDOW: bool>(
+        &self,
+        from: u64,
+        file: Selection<'_>,
+        window: &Window<'_>,
+    ) {
+        window.check(&file);
+        let span = file.span();
+        let is_coarse = |layout: &Layout| layout.size() / layout.pieces() >= PAIRED_PIECE;
+        let past_caches = if TO_WINDOW {
+            window.distant
+        } else {
+            self.layout.size() >= UNCACHED_BUFFER
+        };
+        let (layout, positions) = (file.layout(), file.positions());
+        // SAFETY: the pieces were checked against the window, and `positions` checks the region's.
+        unsafe {
+            match self.contiguous(from, file.len()) {
+                _ if span.end - span.start == file.len() => {
+                    let image = window.base.wrapping_add(to_usize(span.start));
+                    self.copy_packed::<TO_WINDOW>(from, file.len(), image);
+                }
+                Some(packed) if past_caches => {
+                    kernel::copy_past_caches::<TO_WINDOW>(layout, positions, window.base, packed);
+                }
+                Some(packed) => kernel::copy::<TO_WINDOW>(layout, positions, window.base, packed),
+                None if is_coarse(&self.layout) && is_coarse(layout) => {
+                    self.copy_paired::<TO_WINDOW>(from, file, window);
+                }
+                None => self.copy_bounced::<TO_WINDOW>(from, file, window),
+            }
+        }
+    }
+
+    /// Copies `len` bytes from number `from` on to `packed` if `PACK`, or else back.
+    ///
+    /// # Safety
+    /// `packed` holds `len` bytes and overlaps no piece. The region is writable unless `PACK`.
+    pub unsafe fn copy_packed<const PACK: bool>(&self, from: u64, len: u64, packed: *mut u8) {
+        let positions = self.positions(from, len);
+        // SAFETY: the positions were checked, and the caller vouches for the rest.
+        unsafe {
+            if PACK {
+                kernel::copy::<false>(&self.layout, positions, self.base, packed);
+            } else {
+                kernel::copy::<true>(&self.layout, positions, self.base, packed);
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`copy`](Self::copy), and `file` lies in `window`.
+    unsafe fn copy_paired<const TO_WINDOW: bool>(
+        &self,
+        from: u64,
+        file: Selection<'_>,
+        window: &Window<'_>,
+    ) {
+        self.pair(from, file, |offset, piece, len| {
+            let image = window.base.wrapping_add(to_usize(offset));
+            if TO_WINDOW && window.distant {
+                // SAFETY: the stretch is part of a piece on each side. The fence is below.
+                return unsafe { kernel::whole_lines(piece, image, len) };
+            }
+            for line in (0..len.min(LONGEST_PREFETCH)).step_by(kernel::LINE) {
+                kernel::prefetch(piece.wrapping_add(line));
+                kernel::prefetch(image.wrapping_add(line));
+            }
+            let (from, to) = if TO_WINDOW {
+                (piece, image)
+            } else {
+                (image, piece)
+            };
+            // SAFETY: the stretch is part of a piece on each side.
+            unsafe { ptr::copy_nonoverlapping(from, to, len) }
+        });
+        kernel::fence();
+    }
+
+    /// # Safety
+    /// As for [`copy`](Self::copy), and `file` lies in `window`.
+    unsafe fn copy_bounced<const TO_WINDOW: bool>(
+        &self,
+        from: u64,
+        file: Selection<'_>,
+        window: &Window<'_>,
+    ) {
+        let mut bounce = MaybeUninit::<[u8; BOUNCE_BYTES]>::uninit();
+        let bounce = bounce.as_mut_ptr().cast();
+        for done in (0..file.len()).step_by(BOUNCE_BYTES) {
+            let part = file.slice(done..file.len().min(done + BOUNCE_BYTES as u64));
+            // SAFETY: the part fits in `bounce`, which is filled before it is read.
+            unsafe {
+                if TO_WINDOW {
+                    self.copy_packed::<true>(from + done, part.len(), bounce);
+                }
+                kernel::copy::<TO_WINDOW>(part.layout(), part.positions(), window.base, bounce);
+                if !TO_WINDOW {
+                    self.copy_packed::<false>(from + done, part.len(), bounce);
+                }
+            }
+        }
+    }
+
+    /// Calls `visit(offset, address, len)` for each stretch that is one piece on both sides.
+    pub fn pair(&self, from: u64, file: Selection<'_>, mut visit: impl FnMut(u64, *mut u8, usize)) {
+        zip(
+            (&self.layout, self.positions(from, file.len())),
+            (file.layout(), file.positions().start),
+            |at, offset, len| visit(offset.cast_unsigned(), self.address(at), to_usize(len)),
+        );
+    }
+}
