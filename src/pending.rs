@@ -2,15 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::thread;
-use std::time::{Duration, Instant};
+
+use weftio_adio::Backoff;
 
 use crate::error::{Error, Result};
 use crate::{host, lock};
-
-/// After this long a waiter sleeps between looks, rather than keep a core busy.
-const BUSY_WAIT: Duration = Duration::from_millis(1);
-const NAP: Duration = Duration::from_micros(50);
 
 /// How an access ended.
 #[derive(Debug, Clone, Default)]
@@ -86,15 +82,11 @@ impl Pending {
 /// Waits on a thread that may call MPI. The host keeps making progress, since a collective
 /// access may wait for a rank that is itself waiting for one of the program's messages.
 pub(crate) fn wait_until(done: impl Fn() -> bool) {
-    let mut since = None;
+    let mut backoff = Backoff::default();
     while !done() {
         if host::is_running() {
             host::make_progress();
         }
-        if since.get_or_insert_with(Instant::now).elapsed() < BUSY_WAIT {
-            thread::yield_now()
-        } else {
-            thread::sleep(NAP)
-        }
+        backoff.pause();
     }
 }

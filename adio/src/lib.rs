@@ -1,6 +1,7 @@
 //! weftio's device layer.
 
 mod backend;
+mod backoff;
 mod device;
 mod errno;
 mod independent;
@@ -12,6 +13,7 @@ mod options;
 mod store;
 
 pub use backend::backend_names;
+pub use backoff::Backoff;
 pub use device::{Device, LockKind, Partial, ReadTransfer, Stripe, Traits, WriteTransfer};
 pub use errno::errno_of;
 pub use independent::{Policy, Sieve};

@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
-use std::{io, mem, thread};
+use std::time::Duration;
+use std::{io, mem};
 
-use crate::{LockKind, Phase, Store};
+use crate::{Backoff, LockKind, Phase, Store};
 
-/// Most holders are done within this time, so a waiter yields rather than sleeps.
-const EAGER_WAIT: Duration = Duration::from_millis(1);
+/// A poll may be a round trip to a server.
 const LONGEST_NAP: Duration = Duration::from_millis(10);
+
+/// No file has this byte, so a lock on it is in nobody's way, and has no reads to make current.
+pub(crate) const PROBED: Range<u64> = i64::MAX.cast_unsigned() - 1..i64::MAX.cast_unsigned();
 
 /// The error of a wait that lasted too long, carried inside an [`io::Error`].
 #[derive(Debug, thiserror::Error)]
@@ -75,23 +77,18 @@ impl Store {
         timeout: Duration,
     ) -> io::Result<RangeLock<'_>> {
         self.meter.time(Phase::Locks, || {
-            let mut since = None;
+            let mut backoff = Backoff::up_to(LONGEST_NAP);
             while !range.is_empty() && !self.try_lock(&range, kind)? {
-                let waited = since.get_or_insert_with(Instant::now).elapsed();
-                if waited >= timeout {
+                if backoff.waited() >= timeout {
                     return Err(io::Error::new(
                         io::ErrorKind::TimedOut,
                         LockTimeout { range, timeout },
                     ));
                 }
-                if waited < EAGER_WAIT {
-                    thread::yield_now();
-                } else {
-                    thread::sleep((waited / 8).min(LONGEST_NAP).min(timeout - waited));
-                }
+                backoff.pause();
             }
             let lock = RangeLock { store: self, range };
-            if self.locks_leave_caches_stale() {
+            if self.locks_leave_caches_stale() && lock.range != PROBED {
                 self.device().refresh()?;
             }
             Ok(lock)
@@ -125,9 +122,7 @@ impl Store {
 
     /// Whether the file system has range locks. Never waits.
     pub fn has_locks(&self) -> bool {
-        // No access reaches the last byte, so the probe is in nobody's way.
-        const LAST: u64 = i64::MAX.cast_unsigned();
-        let probe = self.lock(LAST - 1..LAST, LockKind::Shared, Duration::ZERO);
+        let probe = self.lock(PROBED, LockKind::Shared, Duration::ZERO);
         !matches!(probe, Err(error) if error.kind() == io::ErrorKind::Unsupported)
     }
 

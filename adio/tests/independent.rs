@@ -195,6 +195,32 @@ fn without_locks_no_gap_is_rewritten() {
 }
 
 #[test]
+fn long_pieces_are_read_in_place_as_far_as_the_file_goes() {
+    let (file, layout) = (NamedTempFile::new().unwrap(), strided(7, 2000, 3000, 20));
+    // The file ends in a gap, in a piece, and after the last piece.
+    for (size, present) in [(32_500, 22_000), (31_007, 21_000), (70_000, 40_000)] {
+        let content: Vec<_> = (0..size)
+            .map(|at: u32| (at % 251).to_le_bytes()[0])
+            .collect();
+        fs::write(&file, &content).unwrap();
+        let pieces = content[7..]
+            .chunks(3000)
+            .flat_map(|tile| tile.iter().take(2000));
+        let mut expected: Vec<_> = pieces.copied().take(present).collect();
+        expected.resize(40_000, 255);
+
+        let ((store, log), mut back) = (open(&file, true), vec![255; 40_000]);
+        let got = store.read(
+            &mut Sink::from(&mut back[..]),
+            whole(&layout),
+            &policy(1 << 20),
+        );
+        assert!(to_usize(got.unwrap()) == present && back == expected);
+        assert!(log.lock().unwrap().is_sorted_by(|a, b| a.end == b.start));
+    }
+}
+
+#[test]
 fn a_sieve_never_undoes_a_neighbours_write() {
     const PIECES: u64 = 4000;
     for same_open in [false, true] {

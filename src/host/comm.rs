@@ -2,7 +2,8 @@
 
 use std::ffi::c_int;
 use std::sync::OnceLock;
-use std::thread;
+
+use weftio_adio::Backoff;
 
 use super::sys::{self, MPI_Comm, MPI_Request};
 use super::{Handle, constant, expect_success, is_running, output};
@@ -92,12 +93,13 @@ pub(super) unsafe fn rank_and_size(comm: MPI_Comm) -> (usize, usize) {
     (rank.cast_unsigned() as usize, size.cast_unsigned() as usize)
 }
 
-/// Waits for a request, and tells whether it succeeded. Unlike MPICH's own wait it yields, since
-/// the rank waited for may need this core.
+/// Waits for a request, and tells whether it succeeded. Unlike MPICH's own wait it backs off, since
+/// the rank waited for, or the file system's client, may need this core.
 ///
 /// # Safety
 /// `request` is active.
 pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
+    let mut backoff = Backoff::default();
     loop {
         let mut done = 0;
         // SAFETY: the request stays active until a test completes it.
@@ -106,7 +108,7 @@ pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
         if done != 0 || code != sys::W_SUCCESS {
             return code == sys::W_SUCCESS;
         }
-        thread::yield_now();
+        backoff.pause();
     }
 }
 

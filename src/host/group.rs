@@ -1,8 +1,9 @@
 //! The collective engine's [`Group`] on an MPI communicator.
 
 use std::ffi::c_int;
-use std::{mem, thread};
+use std::mem;
 
+use weftio_adio::Backoff;
 use weftio_collective::Group;
 
 use super::comm::{OwnedComm, rank_and_size, wait};
@@ -95,10 +96,11 @@ impl Group for MpiGroup {
     }
 
     fn receive(&mut self, from: usize) -> Vec<u8> {
+        let mut backoff = Backoff::default();
         let status = loop {
             match self.probe(from) {
                 Some(status) => break status,
-                None => thread::yield_now(),
+                None => backoff.pause(),
             }
         };
         let (byte, mut request) = (constant!(W_BYTE), constant!(RSMPI_REQUEST_NULL));

@@ -3,7 +3,9 @@
 use std::fs;
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::BorrowedFd;
+use std::time::{Duration, Instant};
 
+use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use nix::sys::uio;
 
 use super::{Backend, Names};
@@ -39,17 +41,47 @@ impl Engine for Posix {
     }
 
     fn read(&self, fd: BorrowedFd<'_>, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
-        let runs = transfers.chunk_by_mut(|a, b| adjacent(a.offset, a.data, b.offset));
-        let mut moved = 0;
-        for run in runs.flat_map(|run| run.chunks_mut(MAX_BUFFERS)) {
+        let (mut rest, mut moved, mut announced) = (transfers, 0, false);
+        while let Some(count) = first_run(rest) {
+            let run;
+            (run, rest) = rest.split_at_mut(count);
             let length = run.iter().map(|transfer| transfer.data.len()).sum();
+            let start = (!announced && !rest.is_empty()).then(Instant::now);
             let read = read_run(fd, run, length).map_err(|failure| failure.after(moved))?;
             moved += read;
             if read < length as u64 {
                 break;
             }
+            if start.is_some_and(|start| start.elapsed() > longest_cached_read(read)) {
+                announce(fd, rest);
+                announced = true;
+            }
         }
         Ok(moved)
+    }
+}
+
+/// How many of `transfers` one call can take, if there are any.
+fn first_run(transfers: &[ReadTransfer<'_>]) -> Option<usize> {
+    let most = &transfers[..transfers.len().min(MAX_BUFFERS)];
+    let mut runs = most.chunk_by(|a, b| adjacent(a.offset, a.data, b.offset));
+    runs.next().map(<[_]>::len)
+}
+
+/// A read that takes longer has waited for the storage.
+fn longest_cached_read(bytes: u64) -> Duration {
+    Duration::from_micros(20) + Duration::from_nanos(bytes / 2)
+}
+
+/// Has the kernel fetch all of `transfers` at once, rather than each when its turn comes.
+fn announce(fd: BorrowedFd<'_>, transfers: &[ReadTransfer<'_>]) {
+    for transfer in transfers {
+        if let (Ok(offset), Ok(length @ 1..)) =
+            (transfer.offset.try_into(), transfer.data.len().try_into())
+        {
+            // Advice that is not taken does no harm.
+            let _ = posix_fadvise(fd, offset, length, PosixFadviseAdvice::POSIX_FADV_WILLNEED);
+        }
     }
 }
 

@@ -32,7 +32,7 @@ pub(super) const BACKEND: Backend = Backend {
 };
 
 /// Requests in flight for one call.
-const QUEUE_DEPTH: u32 = 32;
+const QUEUE_DEPTH: u32 = 128;
 const MAX_QUEUE_DEPTH: u32 = 4096;
 
 struct Uring {

@@ -45,19 +45,16 @@ pub struct Policy {
 
 impl Policy {
     fn sieves_read(&self, traits: &Traits, shape: Shape) -> bool {
-        self.sieves(
-            shape,
-            if traits.networked { 32 << 10 } else { 3 << 10 },
-            shape.span,
-        )
+        let call = if traits.networked { 32 << 10 } else { 6 << 10 };
+        self.sieves(shape, call, shape.span - shape.bytes)
     }
 
     fn sieves_write(&self, traits: &Traits, shape: Shape) -> bool {
-        let call = if traits.networked { 64 << 10 } else { 8 << 10 };
+        let call = if traits.networked { 64 << 10 } else { 32 << 10 };
         traits.rewritable && self.sieves(shape, call, shape.span.saturating_mul(2))
     }
 
-    /// `call` is what one call costs, counted as bytes moved; `moved` is what sieving moves.
+    /// `call` is what one call costs, counted as bytes moved; `moved` is what sieving adds.
     fn sieves(&self, shape: Shape, call: u64, moved: u64) -> bool {
         shape.span > shape.bytes
             && match self.sieve {

@@ -2,7 +2,7 @@
 
 use weftio_datatype::{Selection, Sink, Window, to_usize};
 
-use super::{Policy, Shape, first_list, first_window, is_listable};
+use super::{Policy, SHORTEST_LISTED_PIECE, Shape, first_list, first_window, is_listable};
 use crate::{Partial, ReadTransfer, Store};
 
 impl Store {
@@ -60,7 +60,14 @@ impl Store {
 
     fn read_sieved(&self, sink: &mut Sink<'_>, file: Selection<'_>) -> Result<u64, Partial> {
         let span = file.span();
+        // Only the page cache serves a list of buffers as cheaply as one.
+        let bridged = !(self.traits().networked || self.traits().direct)
+            && is_listable(sink.layout())
+            && file.len() / file.pieces() >= SHORTEST_LISTED_PIECE;
         self.with_buffer(span.end - span.start, |image| {
+            if bridged {
+                return self.read_bridged(sink, file, image);
+            }
             let got = self
                 .read_at(span.start, image)
                 .map_err(|partial| partial.cause)?;
@@ -68,6 +75,35 @@ impl Store {
             sink.gather(0, present, &Window::new(span.start, image));
             Ok(present.len())
         })
+    }
+
+    /// Sieves with no copy of ours: the pieces land in place, and the gaps in `waste`.
+    fn read_bridged(
+        &self,
+        sink: &mut Sink<'_>,
+        file: Selection<'_>,
+        mut waste: &mut [u8],
+    ) -> Result<u64, Partial> {
+        let start = file.span().start;
+        let (mut transfers, mut end) = (Vec::new(), start);
+        sink.pair(0, file, |offset, data| {
+            if offset > end {
+                let gap = waste.split_off_mut(..to_usize(offset - end));
+                transfers.push(ReadTransfer {
+                    offset: end,
+                    data: gap.expect("the gaps lie within the span"),
+                });
+            }
+            end = offset + data.len() as u64;
+            transfers.push(ReadTransfer { offset, data });
+        });
+        match self.read_list(&mut transfers) {
+            Ok(got) => Ok(file.bytes_below(start + got)),
+            Err(Partial { moved, cause }) => Err(Partial {
+                moved: file.bytes_below(start + moved),
+                cause,
+            }),
+        }
     }
 
     fn read_exact(&self, sink: &mut Sink<'_>, file: Selection<'_>) -> Result<u64, Partial> {

@@ -6,8 +6,10 @@ mod file;
 mod file_system;
 mod lustre;
 mod range_lock;
+mod size_limit;
 mod space;
 pub(crate) mod sys;
+mod write_back;
 
 use std::io::{self, Seek};
 use std::ops::Range;
@@ -21,8 +23,11 @@ use self::direct::Direct;
 use self::file::Kind;
 pub(crate) use self::file::LocalFile;
 pub use self::file_system::is_networked;
-use self::sys::{file_offset, uninterrupted, within_size_limit, write_loop};
+use self::size_limit::within_size_limit;
+use self::sys::{file_offset, uninterrupted, write_loop};
+use self::write_back::WriteBack;
 use crate::errno::explained;
+use crate::lock::PROBED;
 use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
 
 /// How long a read tries to get past an end of the file that the servers deny.
@@ -42,11 +47,16 @@ pub(crate) trait Engine: Send + Sync + 'static {
 pub(crate) struct LocalDevice<E> {
     local: LocalFile,
     engine: E,
+    write_back: WriteBack,
 }
 
 impl<E: Engine> LocalDevice<E> {
     pub fn boxed(local: LocalFile, engine: E) -> Box<dyn Device> {
-        Box::new(Self { local, engine })
+        Box::new(Self {
+            local,
+            engine,
+            write_back: WriteBack::default(),
+        })
     }
 
     /// Writes at the descriptor's own position.
@@ -112,7 +122,12 @@ impl<E: Engine> Device for LocalDevice<E> {
         within_size_limit(|| match &self.local.direct {
             Some(direct) => direct.write(&self.engine, buffered, transfers),
             None => self.engine.write(buffered, transfers),
-        })
+        })?;
+        if !self.local.traits.networked {
+            let lengths = transfers.iter().map(|transfer| transfer.data.len() as u64);
+            self.write_back.wrote(&self.local.file, lengths.sum());
+        }
+        Ok(())
     }
 
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
@@ -168,6 +183,7 @@ impl<E: Engine> Device for LocalDevice<E> {
     }
 
     fn sync(&self) -> io::Result<()> {
+        self.write_back.synced();
         match uninterrupted(|| unistd::fsync(&self.local.file)) {
             // There is no storage behind the file.
             Err(Errno::EINVAL | Errno::EROFS) if self.local.kind != Kind::Regular => Ok(()),
@@ -199,7 +215,9 @@ impl<E: Engine> Device for LocalDevice<E> {
         if !range_lock::set(file, range.clone(), Some(kind))? {
             return Ok(false);
         }
-        if let Err(cause) = self.local.cache.locked(file) {
+        if range != PROBED
+            && let Err(cause) = self.local.cache.locked(file)
+        {
             // The first failure is the one to tell.
             let _ = self.unlock(range);
             return Err(cause);

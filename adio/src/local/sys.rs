@@ -1,11 +1,9 @@
-//! The habits that system calls need: retries, short counts, and signals kept at bay.
+//! The habits that system calls need: retries and short counts.
 
 use std::fs::File;
-use std::{io, ptr};
+use std::io;
 
 use nix::errno::Errno;
-use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
-use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 
 use crate::Partial;
 
@@ -65,34 +63,4 @@ pub(crate) fn write_loop(
 /// The failure of a write that stored nothing and gave no reason.
 pub(crate) fn write_zero() -> io::Error {
     io::Error::new(io::ErrorKind::WriteZero, "the device took no bytes")
-}
-
-/// Runs `grow` so that passing the file size limit only fails with `EFBIG`.
-///
-/// The kernel also sends `SIGXFSZ`, which kills by default. It goes to the calling thread, so we
-/// block it there and take it back, and the program's handlers stay as they are.
-pub(crate) fn within_size_limit<T>(grow: impl FnOnce() -> T) -> T {
-    if matches!(getrlimit(Resource::RLIMIT_FSIZE), Ok((RLIM_INFINITY, _))) {
-        return grow();
-    }
-    let signal = SigSet::from(Signal::SIGXFSZ);
-    let Ok(mask) = signal.thread_swap_mask(SigmaskHow::SIG_BLOCK) else {
-        return grow();
-    };
-    let result = grow();
-    discard_pending(&signal);
-    // Restoring a mask that the kernel gave us cannot fail.
-    let _ = mask.thread_set_mask();
-    result
-}
-
-fn discard_pending(signal: &SigSet) {
-    let at_once = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: the set and the timeout are valid, and the signal's details may be left unasked.
-    let take = || unsafe { libc::sigtimedwait(signal.as_ref(), ptr::null_mut(), &at_once) };
-    // The only other failure says that no signal was pending.
-    let _ = uninterrupted(|| Errno::result(take()));
 }

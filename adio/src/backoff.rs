@@ -1,0 +1,48 @@
+//! Waiting by polling, without keeping a core from whoever is waited for.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// Most waits end within this time, and waking from a sleep would lengthen them.
+const EAGER_WAIT: Duration = Duration::from_millis(2);
+/// A nap is this fraction of the wait so far, which bounds the time lost by oversleeping.
+const NAP_DIVISOR: u32 = 8;
+
+/// The pauses between the polls of one wait: yields at first, then ever longer naps.
+#[derive(Debug)]
+pub struct Backoff {
+    since: Option<Instant>,
+    longest_nap: Duration,
+}
+
+impl Default for Backoff {
+    /// For polls that cost next to nothing.
+    fn default() -> Self {
+        Self::up_to(Duration::from_micros(500))
+    }
+}
+
+impl Backoff {
+    /// With naps of at most `longest_nap`.
+    pub fn up_to(longest_nap: Duration) -> Self {
+        Self {
+            since: None,
+            longest_nap,
+        }
+    }
+
+    /// The time since the first pause.
+    pub fn waited(&self) -> Duration {
+        self.since.map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    /// Gives the core away until it is time to poll again.
+    pub fn pause(&mut self) {
+        let waited = self.since.get_or_insert_with(Instant::now).elapsed();
+        if waited < EAGER_WAIT {
+            thread::yield_now();
+        } else {
+            thread::sleep((waited / NAP_DIVISOR).min(self.longest_nap));
+        }
+    }
+}
