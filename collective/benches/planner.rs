@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
 use weftio_collective::plan::{
-    Direction, Domains, Preference, Routes, Summary, Terrain, Topology, choose,
+    Direction, Domains, Preference, Routes, Situation, Summary, Terrain, Topology, choose,
 };
 use weftio_datatype::{ArrayOrder, Datatype, Selection, SubarrayAxis};
 
@@ -99,11 +99,14 @@ fn plan(
         .fold(summary_of(mine), Summary::merge);
     black_box(choose(
         &total,
-        Direction::Write,
-        Preference::Automatic,
-        &TERRAIN,
-        true,
-        true,
+        &Situation {
+            direction: Direction::Write,
+            preference: Preference::Automatic,
+            terrain: TERRAIN,
+            atomic: true,
+            can_order: true,
+            close_cores: false,
+        },
     ));
     let domains = Domains::new(aggregators.len(), 16 << 20, total.hull_len(), &TERRAIN);
     let (routes, file) = (

@@ -40,7 +40,7 @@ pub fn broadcast(group: &mut dyn Group, root: usize, mut message: Vec<u8>) -> Ve
 }
 
 /// The saturating sum of `value` over all lower ranks.
-pub fn sum_before(group: &mut dyn Group, value: u64) -> u64 {
+pub(crate) fn sum_before(group: &mut dyn Group, value: u64) -> u64 {
     let (rank, size) = (group.rank(), group.size());
     let mut before = 0u64;
     for distance in doublings(size) {

@@ -11,7 +11,7 @@ mod session;
 mod team;
 mod threads;
 
-pub use group::{Group, broadcast, sum_before};
+pub use group::{Group, broadcast};
 pub use session::{Data, Failure, Outcome, Session, Setting};
 pub use team::{Counter, Notice, Team};
 pub use threads::ThreadGroup;

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use weftio_adio::{Location, Meter, OpenOptions, Policy, Sieve, Store, Stripe};
 use weftio_collective::plan::{Direction, Preference, Terrain};
-use weftio_collective::{Data, Session, Setting, Team, ThreadGroup, broadcast, sum_before};
+use weftio_collective::{Data, Session, Setting, Team, ThreadGroup, broadcast};
 use weftio_datatype::{Datatype, Layout, Selection, Sink, Source, to_usize};
 
 const OLD_BYTE: u8 = 0xee;
@@ -244,7 +244,9 @@ fn broadcasts_and_prefix_sums_work_on_any_size() {
                         broadcast(&mut group, size / 2, rank.to_le_bytes().to_vec()),
                         (size / 2).to_le_bytes()
                     );
-                    assert_eq!(sum_before(&mut group, 1 << rank), (1 << rank) - 1);
+                    let leader = rank % (1 + size % 2);
+                    let mut team = Team::form(Box::new(group), leader).0;
+                    assert_eq!(team.sum_before(1 << rank), (1 << rank) - 1);
                 });
             }
         });

@@ -47,16 +47,17 @@ fn summary(layouts: &[Layout]) -> Summary {
         .unwrap()
 }
 
-fn strategy_for(layouts: &[Layout], terrain: &Terrain) -> weftio_collective::plan::Strategy {
-    choose(
-        &summary(layouts),
-        Direction::Write,
-        Preference::Automatic,
-        terrain,
-        false,
-        true,
-    )
-    .strategy
+const LOCAL_WRITE: Situation = Situation {
+    direction: Direction::Write,
+    preference: Preference::Automatic,
+    terrain: LOCAL,
+    atomic: false,
+    can_order: true,
+    close_cores: false,
+};
+
+fn strategy_for(layouts: &[Layout], situation: &Situation) -> weftio_collective::plan::Strategy {
+    choose(&summary(layouts), situation).strategy
 }
 
 #[test]
@@ -85,18 +86,47 @@ fn only_small_interleaved_pieces_are_exchanged() {
             strided(shift, len, stride, count),
         ]
     };
-    assert_eq!(strategy_for(&pair(64, 128, 9999, 64), &LOCAL), TwoPhase);
     assert_eq!(
-        strategy_for(&pair(16 * MIB, 32 * MIB, 8, 16 * MIB), &LOCAL),
+        strategy_for(&pair(64, 128, 9999, 64), &LOCAL_WRITE),
+        TwoPhase
+    );
+    assert_eq!(
+        strategy_for(&pair(16 * MIB, 32 * MIB, 8, 16 * MIB), &LOCAL_WRITE),
         Direct
     );
     assert_eq!(
-        strategy_for(&pair(64, 128, 9999, 100 * MIB), &LOCAL),
+        strategy_for(&pair(64, 128, 9999, 100 * MIB), &LOCAL_WRITE),
         Direct
     );
-    assert_eq!(strategy_for(&pair(64, 1 << 30, 1000, 64), &LOCAL), Direct);
+    assert_eq!(
+        strategy_for(&pair(64, 1 << 30, 1000, 64), &LOCAL_WRITE),
+        Direct
+    );
     let clusters = pair(64, 128, 9999, 64).map(|cluster| cluster.repeated(2, 1 << 40).unwrap());
-    assert_eq!(strategy_for(&clusters, &LOCAL), TwoPhase);
+    assert_eq!(strategy_for(&clusters, &LOCAL_WRITE), TwoPhase);
+}
+
+#[test]
+fn a_few_ranks_on_distant_cores_reread_the_page_cache() {
+    use weftio_collective::plan::Strategy::{Direct, TwoPhase};
+    let interleaved =
+        |ranks| Vec::from_iter((0..ranks).map(|rank| strided(64 * rank, 64, 64 * ranks, 9999)));
+    let read = Situation {
+        direction: Direction::Read,
+        ..LOCAL_WRITE
+    };
+    assert_eq!(strategy_for(&interleaved(2), &read), Direct);
+    assert_eq!(strategy_for(&interleaved(8), &read), TwoPhase);
+    let close = Situation {
+        close_cores: true,
+        ..read
+    };
+    assert_eq!(strategy_for(&interleaved(2), &close), TwoPhase);
+    let remote = Situation {
+        terrain: lustre(MIB, 4),
+        ..read
+    };
+    assert_eq!(strategy_for(&interleaved(2), &remote), TwoPhase);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Describes a read or a write, whichever of MPI's calls it comes from, and places it in the file.
 
-use weftio_collective::{Team, sum_before};
+use weftio_collective::Team;
 
 use super::task::{Company, Task};
 use super::{File, Open, Setup};
@@ -180,7 +180,7 @@ impl Open {
             (0, [etypes, limit])
         } else {
             (
-                sum_before(team.group(), etypes),
+                team.sum_before(etypes),
                 team.reduce([etypes, limit], |a, b| {
                     [a[0].saturating_add(b[0]), a[1].min(b[1])]
                 }),

@@ -87,7 +87,7 @@ impl File {
         if !same_everywhere(&mut open.context().team, [atomic.into(), 0])[0] {
             return open.named(Err(not_same("atomicity flags")));
         }
-        open.change_setup(|setup| setup.atomic = atomic);
+        open.change_setup(|setup| (setup.atomic, setup.uncontested) = (atomic, false));
         Ok(())
     }
 }

@@ -73,6 +73,9 @@ struct Setup {
     view: Arc<PlacedView>,
     tuning: Arc<Tuning>,
     atomic: bool,
+    /// Atomic mode is on by default only, and no rank can write. Collective reads have nothing to
+    /// be ordered with, and keep the client's cache that a lock would cost them.
+    uncontested: bool,
 }
 
 impl File {

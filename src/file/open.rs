@@ -185,6 +185,7 @@ impl Parts {
         let view = Arc::new(View::default().place(0, true)?);
         let setup = Setup {
             view,
+            uncontested: tuning.hints.atomicity == Atomicity::ByNodes && !amode.writes(),
             tuning: Arc::new(tuning),
             atomic: wants_atomic && lead.has_locks,
         };

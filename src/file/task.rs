@@ -52,14 +52,15 @@ impl Task<'_> {
             tuning.policy(direction, access.collective),
             tuning.collective_buffer(direction),
         );
+        let atomic = setup.atomic && !(access.collective && setup.uncontested);
         let setting = Setting {
             direction,
             store: &|| backing.store(),
             span: work
                 .as_ref()
-                .filter(|_| setup.atomic)
+                .filter(|_| atomic)
                 .map_or(0..0, |(_, positions)| view.span(positions)),
-            atomic: setup.atomic,
+            atomic,
             policy,
             preference: tuning.preference(direction, &backing.role),
             aggregators,

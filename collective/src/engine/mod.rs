@@ -39,6 +39,8 @@ pub(crate) struct Job<'a> {
     pub solid: bool,
     /// Apply overlapping writes in node order.
     pub ordered: bool,
+    /// The node's ranks share no cache.
+    pub spread: bool,
     /// The file, if this rank aggregates.
     pub store: Option<&'a Store>,
     pub policy: Policy,

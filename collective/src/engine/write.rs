@@ -43,9 +43,8 @@ impl<'a> Engine<'a> {
             return;
         }
         // SAFETY: nobody reads a slot until this rank has arrived at its next milestone.
-        source.scatter(share.from, share.file, &mut unsafe {
-            slot.window(share.offset)
-        });
+        let mut window = unsafe { slot.window(share.offset) }.distant(self.job.spread);
+        source.scatter(share.from, share.file, &mut window);
         if marked {
             self.marks(&slot).mark_selection(share.offset, share.file);
         }

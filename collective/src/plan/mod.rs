@@ -10,7 +10,7 @@ mod topology;
 
 pub use domains::Domains;
 pub use routes::Routes;
-pub use strategy::{Choice, Direction, Preference, Strategy, Terrain, choose};
+pub use strategy::{Choice, Direction, Preference, Situation, Strategy, Terrain, choose};
 pub use summary::Summary;
 pub use topology::Topology;
 

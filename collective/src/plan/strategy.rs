@@ -59,7 +59,38 @@ pub struct Choice {
     pub reason: &'static str,
 }
 
+/// All that the choice depends on, besides the accesses themselves.
+#[derive(Debug, Clone, Copy)]
+pub struct Situation {
+    /// Which way the bytes go.
+    pub direction: Direction,
+    /// The user's say.
+    pub preference: Preference,
+    /// The file system.
+    pub terrain: Terrain,
+    /// Whether the access must appear to happen at once.
+    pub atomic: bool,
+    /// Whether the team can put overlapping writes in rank order, as atomic mode needs.
+    pub can_order: bool,
+    /// The ranks are known to be on one node, and to share a cache.
+    pub close_cores: bool,
+}
+
+/// Reading the page cache this many times over beats passing its bytes between distant cores.
+const CHEAP_REREADS: u64 = 3;
+
 impl Terrain {
+    /// The terrain that domains are cut by. A stripe that stays on one server is only there to
+    /// have one writer, and would leave all readers but one idle.
+    #[must_use]
+    pub fn for_domains(self, direction: Direction) -> Self {
+        let matters = |stripe: &Stripe| direction == Direction::Write || stripe.factor.is_some();
+        Self {
+            stripe: self.stripe.filter(matters),
+            ..self
+        }
+    }
+
     /// The length from which a piece is worth a call of its own.
     fn large_piece(&self, direction: Direction) -> u64 {
         match direction {
@@ -71,17 +102,16 @@ impl Terrain {
 }
 
 /// Picks the strategy for the accesses in `summary`.
-///
-/// `can_order` tells whether the team can put overlapping writes in rank order, as atomic mode needs.
-pub fn choose(
-    summary: &Summary,
-    direction: Direction,
-    preference: Preference,
-    terrain: &Terrain,
-    atomic: bool,
-    can_order: bool,
-) -> Choice {
+pub fn choose(summary: &Summary, situation: &Situation) -> Choice {
     use Strategy::{Direct, DirectUnderOneLock, TwoPhase};
+    let Situation {
+        direction,
+        preference,
+        terrain,
+        atomic,
+        can_order,
+        close_cores,
+    } = *situation;
     let writing = direction == Direction::Write;
     let piece = summary.bytes / summary.pieces.max(1);
     let large = piece >= terrain.large_piece(direction);
@@ -98,6 +128,14 @@ pub fn choose(
         _ if summary.is_sparse() => (Direct, "the pieces are far apart"),
         _ if terrain.slow_calls && piece < 64 << 10 => (TwoPhase, "small pieces on slow storage"),
         _ if !summary.is_interleaved() => (Direct, "the ranks' pieces do not interleave"),
+        _ if !(writing || terrain.slow_calls || close_cores)
+            && summary.rereads() <= CHEAP_REREADS =>
+        {
+            (
+                Direct,
+                "rereading the page cache costs less than an exchange",
+            )
+        }
         _ if !large => (TwoPhase, "small pieces interleave"),
         _ if !writing || !(atomic || terrain.networked) => (Direct, "the pieces are large"),
         _ if summary.is_tiling() && terrain.stripe.is_none_or(|stripe| piece >= stripe.unit) => {

@@ -95,6 +95,11 @@ impl Summary {
         self.spans > self.hull_len() && self.spans - self.bytes > self.bytes / 4
     }
 
+    /// How many times the hull is read, if each rank reads its whole span.
+    pub fn rereads(&self) -> u64 {
+        self.spans.div_ceil(self.hull_len().max(1))
+    }
+
     /// Whether most pieces lie too far from any other to share a transfer.
     pub fn is_sparse(&self) -> bool {
         let gaps = self.hull_len().saturating_sub(self.bytes);

@@ -12,7 +12,7 @@ use weftio_datatype::{Selection, Sink, Source};
 pub use self::failure::Failure;
 use self::together::Pass;
 use crate::Team;
-use crate::plan::{Choice, Direction, Preference, Strategy, Summary, Terrain, choose};
+use crate::plan::{Choice, Direction, Preference, Strategy, Summary, Terrain};
 
 /// The memory side of an access.
 #[derive(Debug)]
@@ -173,35 +173,11 @@ impl<'a, 't> Session<'a, 't> {
         more: bool,
     ) -> Option<u64> {
         let (team, setting) = (self.team.as_deref_mut()?, &self.setting);
-        let summary = setting.meter.time(Phase::Planning, || {
+        let (pass, mut choice) = setting.meter.time(Phase::Planning, || {
             let mine = Summary::of(&file, setting.direction == Direction::Write, more);
-            let merge = |a, b| {
-                Summary::from_words(a)
-                    .merge(Summary::from_words(b))
-                    .to_words()
-            };
-            Summary::from_words(team.reduce(mine.to_words(), merge))
+            Pass::plan(team, setting, mine)
         });
-        let Setting {
-            direction,
-            preference,
-            ref terrain,
-            atomic,
-            ..
-        } = *setting;
-        let mut choice = choose(
-            &summary,
-            direction,
-            preference,
-            terrain,
-            atomic,
-            team.has_messages(),
-        );
-        let pass = Pass {
-            team,
-            setting,
-            summary: &summary,
-        };
+        let summary = pass.summary;
         let ending = match choice.strategy {
             _ if summary.bytes == 0 => Some((0, None)),
             Strategy::Direct => None,
@@ -212,7 +188,7 @@ impl<'a, 't> Session<'a, 't> {
                     reason: "there is no memory to exchange in",
                 };
                 let failure = io::Error::from_raw_os_error(libc::ENOMEM).into();
-                (preference == Preference::AggregatorsOnly).then_some((0, Some(failure)))
+                (setting.preference == Preference::AggregatorsOnly).then_some((0, Some(failure)))
             }),
         };
         self.outcome.choice = Some(choice);

@@ -8,18 +8,50 @@ use weftio_datatype::Selection;
 use super::{Data, Failure, Setting};
 use crate::Team;
 use crate::engine::{self, Job, Tally};
-use crate::plan::{Direction, Domains, Summary};
+use crate::plan::{Choice, Direction, Domains, Situation, Summary, choose};
 
 pub(super) struct Pass<'p, 'a> {
-    pub team: &'p mut Team,
-    pub setting: &'p Setting<'a>,
-    pub summary: &'p Summary,
+    team: &'p mut Team,
+    setting: &'p Setting<'a>,
+    pub summary: Summary,
+    /// The node's ranks share no cache.
+    spread: bool,
 }
 
 /// The bytes that this rank moved, and the failure that all ranks share.
 pub(super) type Ending = (u64, Option<Failure>);
 
-impl<'a> Pass<'_, 'a> {
+/// From this size on, measuring the distance between the cores costs under a percent.
+const LARGE_ACCESS: u64 = 1 << 20;
+
+impl<'p, 'a> Pass<'p, 'a> {
+    /// Merges the ranks' summaries, and chooses how to go on.
+    pub fn plan(team: &'p mut Team, setting: &'p Setting<'a>, mine: Summary) -> (Self, Choice) {
+        let merge = |a, b| {
+            Summary::from_words(a)
+                .merge(Summary::from_words(b))
+                .to_words()
+        };
+        let summary = Summary::from_words(team.reduce(mine.to_words(), merge));
+        let measured = summary.bytes >= LARGE_ACCESS && summary.is_interleaved();
+        let spread = measured && team.is_spread();
+        let situation = Situation {
+            direction: setting.direction,
+            preference: setting.preference,
+            terrain: setting.terrain,
+            atomic: setting.atomic,
+            can_order: team.has_messages(),
+            close_cores: measured && !spread && team.topology().nodes() == 1,
+        };
+        let pass = Self {
+            team,
+            setting,
+            summary,
+            spread,
+        };
+        (pass, choose(&summary, &situation))
+    }
+
     /// Runs the two-phase engine. `None` means that there is no memory for it, and nothing was done.
     pub fn two_phase(mut self, data: &mut Data<'_>, file: Selection<'_>) -> Option<Ending> {
         let (setting, summary) = (self.setting, self.summary);
@@ -27,7 +59,7 @@ impl<'a> Pass<'_, 'a> {
             setting.aggregators.len(),
             setting.buffer,
             summary.hull_len(),
-            &setting.terrain,
+            &setting.terrain.for_domains(setting.direction),
         );
         let reserve = |mut crew| engine::reserve(&mut crew, setting.aggregators, &domains);
         let (arena, flat) = setting.meter.time(Phase::Planning, || {
@@ -45,11 +77,12 @@ impl<'a> Pass<'_, 'a> {
             self.under_one_lock(aggregates, file, |pass, store, policy| {
                 let (aggregators, meter) = (setting.aggregators, setting.meter);
                 let job = Job {
-                    summary,
+                    summary: &summary,
                     domains,
                     aggregators,
                     solid,
                     ordered: false,
+                    spread: pass.spread,
                     store,
                     policy,
                     meter,

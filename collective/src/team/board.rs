@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::{Duration, Instant};
-use std::{array, hint, thread};
+use std::{array, hint};
 
+use weftio_adio::Backoff;
+
+use super::distance::{self, TRAIL_WORDS};
 use super::segment::Segment;
 use crate::Group;
 
@@ -16,11 +18,10 @@ const CELL_WORDS: usize = 1 + RECORD_WORDS;
 /// Cells of one rank: its progress, and two for records, used in turn so that it can post the
 /// next while slower ranks still read the last.
 const CELLS_PER_RANK: usize = 3;
+const WORDS_PER_RANK: usize = CELLS_PER_RANK * CELL_WORDS + TRAIL_WORDS;
 
-const SPINS: u32 = 64;
-/// After this long the rank waited for is busy elsewhere, and the core is better given away.
-const BUSY_WAIT: Duration = Duration::from_millis(5);
-const NAP: Duration = Duration::from_micros(100);
+/// Looks before the core is given away: about as long as another rank's small write.
+const SPINS: u32 = 256;
 
 /// A point in the sequence of arrivals, which all ranks of a node go through alike.
 #[derive(Debug, Clone, Copy, Default)]
@@ -40,7 +41,7 @@ pub(crate) struct Board {
 impl Board {
     /// The size of a board for `ranks` ranks, in a group of `nodes` nodes.
     pub fn bytes(ranks: usize, nodes: usize) -> usize {
-        (ranks * CELLS_PER_RANK + nodes) * CELL_WORDS * 8
+        (ranks * WORDS_PER_RANK + nodes * CELL_WORDS) * 8
     }
 
     pub fn new(segment: Arc<Segment>, start: usize, place: usize, ranks: usize) -> Self {
@@ -73,18 +74,25 @@ impl Board {
         publish(self.posting(self.place), self.postings, &record);
     }
 
-    /// Waits for every rank's record of the latest posting, and merges them in rank order.
+    /// Every rank's record of the latest posting, in rank order, as each arrives.
+    /// All must be taken before the next posting.
+    pub fn records<const N: usize>(&self, group: &mut dyn Group) -> impl Iterator<Item = [u64; N]> {
+        (0..self.ranks).map(move |place| {
+            let cell = self.posting(place);
+            wait_until(&cell[0], self.postings, group);
+            array::from_fn(|word| cell[1 + word].load(Relaxed))
+        })
+    }
+
+    /// Waits for all [`records`](Self::records), and merges them.
     pub fn merged<const N: usize>(
         &self,
         merge: impl Fn([u64; N], [u64; N]) -> [u64; N],
         group: &mut dyn Group,
     ) -> [u64; N] {
-        let records = (0..self.ranks).map(|place| {
-            let cell = self.posting(place);
-            wait_until(&cell[0], self.postings, group);
-            array::from_fn(|word| cell[1 + word].load(Relaxed))
-        });
-        records.reduce(merge).expect("a node has a rank")
+        self.records(group)
+            .reduce(merge)
+            .expect("a node has a rank")
     }
 
     /// The leader's answer to the latest posting. Everyone read the last before posting again.
@@ -102,15 +110,32 @@ impl Board {
             .collect()
     }
 
+    /// Whether any rank finds the one opposite it in another cache. It waits for all.
+    pub fn is_spread(&mut self, group: &mut dyn Group) -> bool {
+        let opposite = (self.place + self.ranks / 2) % self.ranks;
+        distance::approach(self.trail(opposite));
+        distance::lay(self.trail(self.place));
+        let laid = self.arrive();
+        self.wait_for(laid, group);
+        self.post([distance::is_distant(self.trail(opposite)).into()]);
+        self.merged(|[a], [b]| [a | b], group) == [1]
+    }
+
+    fn trail(&self, place: usize) -> &[AtomicU64] {
+        &self.own_words(place)[CELLS_PER_RANK * CELL_WORDS..]
+    }
+
     fn posting(&self, place: usize) -> &[AtomicU64] {
         self.cell(place, 1 + usize::from(self.postings % 2 == 1))
     }
 
     fn cell(&self, place: usize, index: usize) -> &[AtomicU64] {
-        self.segment.words(
-            self.start + (place * CELLS_PER_RANK + index) * CELL_WORDS * 8,
-            CELL_WORDS,
-        )
+        &self.own_words(place)[index * CELL_WORDS..][..CELL_WORDS]
+    }
+
+    fn own_words(&self, place: usize) -> &[AtomicU64] {
+        self.segment
+            .words(self.start + place * WORDS_PER_RANK * 8, WORDS_PER_RANK)
     }
 
     fn bulletin(&self, len: usize) -> &[AtomicU64] {
@@ -135,13 +160,9 @@ fn wait_until(word: &AtomicU64, value: u64, group: &mut dyn Group) {
         }
         hint::spin_loop();
     }
-    let since = Instant::now();
+    let mut backoff = Backoff::default();
     while !reached() {
         group.make_progress();
-        if since.elapsed() < BUSY_WAIT {
-            thread::yield_now()
-        } else {
-            thread::sleep(NAP)
-        }
+        backoff.pause();
     }
 }

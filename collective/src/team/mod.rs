@@ -3,6 +3,7 @@
 mod arena;
 mod board;
 mod crew;
+mod distance;
 mod segment;
 
 use std::sync::Arc;
@@ -17,7 +18,7 @@ pub(crate) use self::crew::Crew;
 use self::crew::Tier;
 use self::segment::{NO_TICKET, Segment};
 use crate::Group;
-use crate::group::{all_gather, to_bytes, to_words};
+use crate::group::{all_gather, sum_before, to_bytes, to_words};
 use crate::plan::Topology;
 
 /// The control segment holds the counter, on a cache line of its own, and then two boards.
@@ -167,6 +168,21 @@ impl Team {
         self.reduce(mine, |a, b| std::array::from_fn(|word| a[word] | b[word]))
     }
 
+    /// The saturating sum of `value` over all lower ranks.
+    pub fn sum_before(&mut self, value: u64) -> u64 {
+        match &mut self.tier.board {
+            Some(board) if self.tier.topology.nodes() == 1 => {
+                board.post([value]);
+                let rank = self.group.rank();
+                let records = board.records(&mut *self.group).enumerate();
+                records
+                    .filter(|&(place, _)| place < rank)
+                    .fold(0, |sum, (_, [value])| sum.saturating_add(value))
+            }
+            _ => sum_before(&mut *self.group, value),
+        }
+    }
+
     /// Tells every rank of the lowest one that has failed, if any has.
     pub fn agree(&mut self, mine: Option<&Notice>) -> Option<(usize, Notice)> {
         let candidate = mine.map_or(u64::MAX, |_| self.rank() as u64);
@@ -182,6 +198,12 @@ impl Team {
         if Arena::bytes(self.tier.reserved.0, self.tier.reserved.1) > KEPT_ARENA_BYTES {
             (self.tier.arena, self.tier.reserved) = (None, (0, 0));
         }
+    }
+
+    /// Whether some ranks of this node share no cache. All of the node's ranks get one answer.
+    pub(crate) fn is_spread(&mut self) -> bool {
+        let board = self.tier.board.as_mut();
+        board.is_some_and(|board| board.is_spread(&mut *self.group))
     }
 
     pub(crate) fn has_messages(&self) -> bool {
