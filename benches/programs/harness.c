@@ -114,7 +114,7 @@ static double time_pass(struct job *job, const struct workload *workload, enum d
 /* The first pass pays for touching new memory, so only a very slow engine gets no second. */
 static bool time_is_up(const struct job *job, int passes, double elapsed)
 {
-    return elapsed > job->options.seconds * (passes == 1 ? 6 : 1);
+    return elapsed > job->options.seconds * (passes == 1 ? 2 : 1);
 }
 
 static struct best measure(struct job *job, const struct workload *workload,

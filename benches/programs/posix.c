@@ -19,6 +19,10 @@ struct slice own_slice(const struct job *job, int64_t words, int64_t unit)
 int open_or_die(const char *path, int flags)
 {
     int file = open(path, flags, 0666);
+    /* FUSE says so when another node creates the file at the same moment. */
+    if (file < 0 && errno == EEXIST) {
+        file = open(path, flags, 0666);
+    }
     if (file < 0) {
         die("cannot open %s: %s", path, strerror(errno));
     }
