@@ -11,6 +11,7 @@ mod pointers;
 mod role;
 mod shared_pointer;
 mod slices;
+mod survey;
 mod task;
 mod tuning;
 

@@ -108,58 +108,33 @@ impl Summary {
 
     /// The form that is sent.
     pub fn to_words(self) -> [u64; Self::WORDS] {
-        let Self {
-            start,
-            end,
-            bytes,
-            pieces,
-            crowded_pieces,
-            spans,
-            ranks,
-            alignment_bits,
-            fingerprint,
-            more,
-        } = self;
         [
-            start,
-            end,
-            bytes,
-            pieces,
-            crowded_pieces,
-            spans,
-            ranks,
-            alignment_bits,
-            fingerprint.to_word(),
-            more.into(),
+            self.start,
+            self.end,
+            self.bytes,
+            self.pieces,
+            self.crowded_pieces,
+            self.spans,
+            self.ranks,
+            self.alignment_bits,
+            self.fingerprint.to_word(),
+            self.more.into(),
         ]
     }
 
     /// The inverse of [`to_words`](Self::to_words).
     pub fn from_words(words: [u64; Self::WORDS]) -> Self {
-        let [
-            start,
-            end,
-            bytes,
-            pieces,
-            crowded_pieces,
-            spans,
-            ranks,
-            alignment_bits,
-            fingerprint,
-            more,
-        ] = words;
-        let (fingerprint, more) = (Fingerprint::from_word(fingerprint), more != 0);
         Self {
-            start,
-            end,
-            bytes,
-            pieces,
-            crowded_pieces,
-            spans,
-            ranks,
-            alignment_bits,
-            fingerprint,
-            more,
+            start: words[0],
+            end: words[1],
+            bytes: words[2],
+            pieces: words[3],
+            crowded_pieces: words[4],
+            spans: words[5],
+            ranks: words[6],
+            alignment_bits: words[7],
+            fingerprint: Fingerprint::from_word(words[8]),
+            more: words[9] != 0,
         }
     }
 }
