@@ -36,6 +36,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         ("W_IS_OPEN_MPI", "open_mpi"),
         ("W_HAS_LARGE_COUNTS", "large_counts"),
         ("W_HAS_INT_HANDLES", "int_handles"),
+        ("W_HAS_SESSIONS", "sessions"),
     ] {
         println!("cargo::rustc-check-cfg=cfg({name})");
         if text.contains(marker) {

@@ -52,6 +52,12 @@ def test_finalize_loses_nothing(mpi, ending, names):
         assert array("i", (mpi.directory / name).read_bytes()) == array("i", range(200_000))
 
 
+def test_a_program_with_sessions_alone(mpi):
+    if "no sessions" in mpi.run(mpi.compile(PROGRAMS / "sessions.c"), ranks=3).stdout:
+        pytest.skip(f"this {mpi.host.abi} has no sessions")
+    assert array("i", (mpi.directory / "ranks.dat").read_bytes()) == array("i", range(6))
+
+
 def test_a_fatal_error_ends_the_job_and_says_why(mpi):
     result = mpi.run(mpi.compile(PROGRAMS / "endings.c"), "fatal_error", check=False)
     assert result.returncode != 0, result

@@ -123,7 +123,8 @@ unsafe extern "C" fn delete<H, T>(_: H, _: c_int, value: *mut c_void, _: *mut c_
     }
 }
 
-/// Runs `action` at the start of `MPI_Finalize`, while the host still works. MPI must be running.
+/// Runs `action` at the start of `MPI_Finalize`, while the host still works. A program that uses
+/// sessions has no such moment, and must close its files.
 pub fn at_finalize(action: fn()) {
     struct OnDrop(fn());
     impl Drop for OnDrop {
@@ -131,6 +132,8 @@ pub fn at_finalize(action: fn()) {
             self.0();
         }
     }
-    // SAFETY: the handle is predefined. Its attributes are deleted first (MPI 4.1, §11.2.4).
-    unsafe { Attribute::new().set(constant!(RSMPI_COMM_SELF), OnDrop(action)) }
+    if super::has_world() {
+        // SAFETY: the handle is predefined. Its attributes are deleted first (MPI 4.1, §11.2.4).
+        unsafe { Attribute::new().set(constant!(RSMPI_COMM_SELF), OnDrop(action)) }
+    }
 }

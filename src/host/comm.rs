@@ -35,6 +35,10 @@ impl OwnedComm {
 
     /// A communicator of this process alone.
     pub fn local() -> Self {
+        #[cfg(sessions)]
+        if let Some(comm) = super::session::local_comm() {
+            return Self(Handle(comm));
+        }
         // SAFETY: the handle is predefined. The blocking call needs no progress engine.
         Self(Handle(unsafe {
             output(|copy| sys::PMPI_Comm_dup(constant!(RSMPI_COMM_SELF), copy))

@@ -9,6 +9,9 @@
 #if MPI_VERSION >= 4
 #define W_HAS_LARGE_COUNTS 1
 #endif
+#ifdef MPI_SESSION_NULL
+#define W_HAS_SESSIONS 1
+#endif
 #if MPI_VERSION >= 5
 #define W_HAS_INT_HANDLES 1
 #endif

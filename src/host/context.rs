@@ -8,7 +8,7 @@ use super::attribute::Attribute;
 use super::comm::{OwnedComm, quiet_comm, rank_and_size, wait};
 use super::group::MpiGroup;
 use super::sys::{self, MPI_Comm};
-use super::{Handle, constant, is_running, output};
+use super::{Handle, check_running, constant, has_world, is_running, not_running, output};
 use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
 
@@ -89,9 +89,10 @@ impl Context {
 /// # Safety
 /// `comm` is null or a handle that the host can examine.
 pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
-    if !is_running() {
-        return Err(Error::new(ErrorClass::Other, "MPI is not running"));
+    if [constant!(RSMPI_COMM_WORLD), constant!(RSMPI_COMM_SELF)].contains(&comm) && !has_world() {
+        return Err(not_running());
     }
+    check_running()?;
     let mut inter = 0;
     let null = comm == constant!(RSMPI_COMM_NULL) || comm.0 as usize == 0;
     // SAFETY: the caller's promise.

@@ -29,6 +29,10 @@ fn communicators() -> [MPI_Comm; 2] {
 
 /// Arranges that `reporter` gets `code` when the host next raises it.
 pub(super) fn divert(code: c_int, reporter: Reporter) {
+    // With sessions alone, the host raises it on a handler that cannot be replaced.
+    if !super::has_world() {
+        return reporter(code);
+    }
     let mut current = lock(&CURRENT);
     current.take().iter().for_each(Diversion::undo);
     let ours = errhandler::create(raised);

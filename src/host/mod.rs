@@ -16,14 +16,17 @@ mod group;
 pub mod handles;
 pub mod info;
 mod predefined;
+#[cfg(sessions)]
+mod session;
 pub mod status;
 mod world;
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
 pub use self::world::{start, world_size, world_team};
+use crate::error::{Error, ErrorClass, Result};
 
 /// The host's types, functions and constants.
 #[allow(
@@ -97,12 +100,52 @@ pub fn is_finalized() -> bool {
 
 /// Whether the host may be called.
 pub fn is_running() -> bool {
+    #[cfg(sessions)]
+    if session::is_active() {
+        return true;
+    }
+    has_world()
+}
+
+/// Whether `MPI_COMM_WORLD` and `MPI_COMM_SELF` may be used.
+fn has_world() -> bool {
     is_initialized() && !is_finalized()
+}
+
+/// Fails unless the host may be called. A program that has not called `MPI_Init` is taken to use
+/// sessions, where the host has them.
+pub fn check_running() -> Result<()> {
+    #[cfg(sessions)]
+    if !is_initialized() {
+        session::join();
+    }
+    is_running().then_some(()).ok_or_else(not_running)
+}
+
+fn not_running() -> Error {
+    Error::new(ErrorClass::Other, "MPI is not running")
+}
+
+/// Runs `action` if the process exits with status 0. A rank that fails must end the job, not wait
+/// for the others.
+fn on_success(action: fn()) {
+    unsafe extern "C" {
+        /// As `atexit`, but the function is told the exit status.
+        fn on_exit(function: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
+    }
+    extern "C" fn exiting(status: c_int, action: *mut c_void) {
+        if status == 0 {
+            // SAFETY: the argument is the function that was registered with it.
+            unsafe { std::mem::transmute::<*mut c_void, fn()>(action)() }
+        }
+    }
+    // SAFETY: the library is never unloaded.
+    unsafe { on_exit(exiting, action as *mut c_void) };
 }
 
 /// Ends the job.
 pub fn abort(code: c_int) -> ! {
-    if is_running() {
+    if has_world() {
         // SAFETY: MPI is running.
         unsafe { sys::PMPI_Abort(constant!(RSMPI_COMM_WORLD), code) };
     }

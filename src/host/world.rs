@@ -1,18 +1,13 @@
 //! `MPI_COMM_WORLD`, for a layer whose programs leave the running of MPI to it.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::c_int;
 use std::ptr;
 
 use weftio_collective::Team;
 
 use super::context::{self, Context};
-use super::{constant, expect_success, is_initialized, is_running, output, sys};
+use super::{constant, expect_success, has_world, is_initialized, on_success, output, sys};
 use crate::error::Result;
-
-unsafe extern "C" {
-    /// As `atexit`, but the function is told the exit status.
-    fn on_exit(function: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
-}
 
 /// Initialises MPI unless the program has, and then also finalises it at exit if need be.
 ///
@@ -21,16 +16,13 @@ pub fn start() {
     if is_initialized() {
         return;
     }
-    // SAFETY: MPI allows null arguments, and `finish` lives as long as the process.
-    unsafe {
-        expect_success(sys::MPI_Init(ptr::null_mut(), ptr::null_mut()));
-        on_exit(finish, ptr::null_mut());
-    }
+    // SAFETY: MPI allows null arguments.
+    expect_success(unsafe { sys::MPI_Init(ptr::null_mut(), ptr::null_mut()) });
+    on_success(finish);
 }
 
-/// A rank that fails must end the job, not wait for the others.
-extern "C" fn finish(status: c_int, _: *mut c_void) {
-    if status == 0 && is_running() {
+fn finish() {
+    if has_world() {
         // SAFETY: MPI is running.
         unsafe { sys::MPI_Finalize() };
     }

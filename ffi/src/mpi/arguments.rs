@@ -4,7 +4,7 @@ use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 
-use weftio::host::{self, sys};
+use weftio::host::sys;
 use weftio::{Error, ErrorClass, Result, Whence};
 
 pub fn bad_argument(cause: impl Into<String>) -> Error {
@@ -59,13 +59,6 @@ pub fn whence(value: c_int) -> Result<Whence> {
             "{value} is not MPI_SEEK_SET, MPI_SEEK_CUR or MPI_SEEK_END"
         ))),
     }
-}
-
-/// For the calls that have no open file to show that MPI is running.
-pub fn check_running() -> Result<()> {
-    host::is_running()
-        .then_some(())
-        .ok_or_else(|| Error::new(ErrorClass::Other, "MPI is not running"))
 }
 
 /// Makes a collective `call` with `arguments`. If those are bad, the other ranks are told instead.

@@ -7,10 +7,10 @@ use std::sync::{Arc, LazyLock, Mutex};
 use weftio::host::errhandler::{Action, Errhandler, Errhandlers};
 use weftio::host::handles::null_file;
 use weftio::host::sys::{MPI_Errhandler, MPI_File};
-use weftio::host::{self, codes};
+use weftio::host::{self, check_running, codes};
 use weftio::{ErrorClass, Result, lock};
 
-use super::arguments::{bad_argument, check_running, out};
+use super::arguments::{bad_argument, out};
 use super::handles;
 
 pub type CFunction = unsafe extern "C" fn(*mut MPI_File, *mut c_int, ...);

@@ -5,10 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 
 use weftio::host::handles::null_file;
 use weftio::host::sys::{MPI_Comm, MPI_File, MPI_Group, MPI_Info, MPI_Offset};
-use weftio::host::{grequest, info};
+use weftio::host::{check_running, grequest, info};
 use weftio::{Amode, File, Result};
 
-use super::arguments::{check_running, collectively, not_negative, out, put, string};
+use super::arguments::{collectively, not_negative, out, put, string};
 use super::boundary::Call;
 use super::handles;
 
