@@ -4,6 +4,7 @@
 //! default is to abort; the standard wants it raised on the file, where the default is to return.
 //! So when a request fails, their handlers are replaced until the host has raised the error.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::panic;
 use std::sync::Mutex;
@@ -22,6 +23,18 @@ struct Diversion {
 }
 
 static CURRENT: Mutex<Option<Diversion>> = Mutex::new(None);
+
+thread_local! {
+    /// The code that the host has raised in this thread's current wait or test.
+    static RAISED: Cell<c_int> = const { Cell::new(sys::W_SUCCESS) };
+}
+
+/// What a wait or test should return, given what the host did return.
+#[inline]
+pub fn outcome(code: c_int) -> c_int {
+    let raised = RAISED.replace(sys::W_SUCCESS);
+    if code == sys::W_SUCCESS { raised } else { code }
+}
 
 fn communicators() -> [MPI_Comm; 2] {
     [constant!(RSMPI_COMM_WORLD), constant!(RSMPI_COMM_SELF)]
@@ -88,6 +101,8 @@ unsafe extern "C" fn raised(comm: *mut MPI_Comm, code: *mut c_int) {
         unsafe {
             if diversion.explains(*code) {
                 (diversion.reporter)(diversion.code);
+                // Set last, since the program's handler may itself wait for something.
+                RAISED.set(*code);
             } else {
                 sys::PMPI_Comm_call_errhandler(*comm, *code);
             }

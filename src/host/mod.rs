@@ -9,7 +9,7 @@ mod comm;
 mod contents;
 pub(crate) mod context;
 pub mod decode;
-mod diversion;
+pub mod diversion;
 pub mod errhandler;
 pub mod grequest;
 mod group;

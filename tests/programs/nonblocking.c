@@ -139,8 +139,8 @@ static void failure_goes_to_the_files_handler(void)
         limit_file_size(RLIM_INFINITY);
         EQUAL(handler_calls, 1);
         EQUAL(count_of(&status, MPI_INT), 0);
-        const int closed = MPI_File_close(&file);
-        CHECK(waited != MPI_SUCCESS || closed != MPI_SUCCESS);
+        FAILS(waited, MPI_ERR_IO);
+        MPI_File_close(&file);
     }
     MPI_Errhandler_free(&handler);
     free(out);

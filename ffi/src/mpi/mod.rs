@@ -39,12 +39,12 @@ macro_rules! export {
 mod access;
 mod arguments;
 mod boundary;
+#[cfg(not(open_mpi))]
+mod completion;
 mod datarep;
 mod errors;
 mod files;
 mod fortran;
 mod handles;
 mod host_check;
-#[cfg(not(open_mpi))]
-mod request_status;
 mod views;
