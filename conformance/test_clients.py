@@ -79,15 +79,12 @@ def test_h5py(system_mpi):
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_mpi4py_suite(mpi, ranks):
     assert MPI4PY_TESTS.exists(), "mpi4py's tests are missing: run `make test`"
-    # The wheel asks for MPICH by its usual name, which Debian does not use.
-    if mpi.host.abi == "mpich":
-        (mpi.directory / "libmpi.so.12").symlink_to(mpi.host.mpi_library)
     result = mpi.run(
         *(sys.executable, "-B", CLIENTS / "mpi4py_suite.py", MPI4PY_TESTS),
         ranks=ranks,
         env={
             "MPI4PY_MPIABI": mpi.host.abi,
-            "LD_LIBRARY_PATH": f"{mpi.directory}:{mpi.host.mpi_library.parent}",
+            "LD_LIBRARY_PATH": mpi.host.search_path(mpi.directory),
             "TMPDIR": mpi.directory,
         },
     )

@@ -25,11 +25,9 @@ def other(host, hosts):
 
 @pytest.fixture
 def python(hosts, tmp_path):
-    """The Python program. mpi4py's wheel asks for MPICH by a name that Debian does not give it."""
-    for host in hosts:
-        if host.abi == "mpich":
-            (tmp_path / "libmpi.so.12").symlink_to(host.mpi_library)
-    return ("env", f"LD_LIBRARY_PATH={tmp_path}", sys.executable, ranks.PYTHON)
+    """The Python program, able to find each MPI."""
+    path = ":".join(str(host.search_path(tmp_path)) for host in hosts)
+    return ("env", f"LD_LIBRARY_PATH={path}", sys.executable, ranks.PYTHON)
 
 
 def assert_stopped(result, mpi, other):
@@ -83,6 +81,8 @@ def test_the_wrong_library_stops_python(mpi, other, python, fixed):
         env={"MPI4PY_MPIABI": mpi.host.abi} if fixed else {},
         check=False,
     )
+    if "Fatal error in internal_Init" in result.stderr:
+        pytest.skip("this MPICH refuses the other launcher before weftio can")
     assert_stopped(result, mpi, other)
 
 

@@ -7,10 +7,15 @@ import pytest
 
 from harness import PROGRAMS
 
-# Made once, and in use until MPI ends: attribute keys, and the copy of MPI_COMM_WORLD.
-LIFELONG = {"PMPI_Comm_create_keyval", "PMPI_Type_create_keyval", "PMPI_Comm_idup"}
-# weftio only passes these calls on, so what leaks below them is the host's.
-PASSED_ON = {"PMPI_Init", "PMPI_Init_thread"}
+# Made once, and in use until MPI ends: attribute keys, and what is kept on MPI_COMM_WORLD.
+LIFELONG = {
+    "PMPI_Comm_create_keyval",
+    "PMPI_Type_create_keyval",
+    "PMPI_Comm_idup",
+    "PMPI_Comm_set_attr",
+}
+# What leaks below these is the host's: weftio only passes MPI_Init on, and copies no attribute.
+HOSTS_OWN = {"PMPI_Init", "PMPI_Init_thread", "ompi_attr_copy_all"}
 
 
 @pytest.mark.parametrize("case", ["blocking", "nonblocking", "fresh_communicators"])
@@ -25,7 +30,7 @@ def complaints(log):
         functions = [frame.findtext("fn") for frame in frames]
         if error.findtext("xwhat/leakedblocks") == "1" and LIFELONG.intersection(functions):
             continue
-        if PASSED_ON.intersection(functions):
+        if HOSTS_OWN.intersection(functions):
             continue
         if any("libweftio" in frame.findtext("obj", "") for frame in frames):
             yield error.findtext("kind"), functions

@@ -22,7 +22,8 @@ def cargo(host, *arguments):
 def run_example(mpi, name, ranks):
     """The file that the example writes, and its report."""
     program = cargo(mpi.host, "build", "--example", name) / "release/examples" / name
-    mpi.run(program, "out.dat", ranks=ranks, engine=None, env={"WEFTIO_REPORT": "report.json"})
+    env = {"WEFTIO_REPORT": "report.json", "LD_LIBRARY_PATH": mpi.host.mpi_library.parent}
+    mpi.run(program, "out.dat", ranks=ranks, engine=None, env=env)
     (report,) = json.loads((mpi.directory / "report.json").read_text())["files"]
     return (mpi.directory / "out.dat").read_bytes(), report
 

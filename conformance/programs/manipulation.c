@@ -258,6 +258,12 @@ static void fortran_handles(void)
     for (int i = 0; i < LENGTH(files); i++) {
         CHECK(MPI_File_f2c(MPI_File_c2f(files[i])) == files[i]);
         CHECK(MPI_File_c2f(files[i]) == MPI_File_c2f(files[i]));
+#if MPI_VERSION >= 5
+        /* Not recorded when it holds, since the MPI that it is compared with has no such calls. */
+        if (MPI_File_fromint(MPI_File_toint(files[i])) != files[i]) {
+            CHECK(!"the handle comes back from its integer");
+        }
+#endif
     }
     EQUAL(MPI_File_c2f(MPI_FILE_NULL), 0);
     close_file(files[0]);

@@ -83,6 +83,13 @@ class Host:
         """The host's MPI-IO functions, under both their names."""
         return file_symbols(self.mpi_library, "--defined-only")
 
+    def search_path(self, scratch: Path) -> Path:
+        """A directory where the loader finds this MPI by the name that mpi4py's wheel asks for."""
+        if not self.mpi_library.name.startswith("libmpich"):
+            return self.mpi_library.parent
+        (scratch / "libmpi.so.12").symlink_to(self.mpi_library)
+        return scratch
+
     def compile(self, *sources: Path, flags: Sequence[Argument] = ()) -> Path:
         """Builds a C or Fortran program, with warnings as errors. `flags` follow the sources."""
         if sources[0].suffix.lower() == ".f90":
