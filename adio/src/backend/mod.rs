@@ -56,7 +56,7 @@ pub(crate) static NULL: &Backend = &null::BACKEND;
 /// The backend that `auto` stands for.
 ///
 /// A call that goes through the page cache is a copy, which a queue only delays. One that goes to
-/// the disk gains from having others in flight.
+/// the disk gains from having others in flight. The `queue_depth` example measures both.
 fn choose(options: &OpenOptions) -> &'static Backend {
     if options.direct {
         &uring::BACKEND
