@@ -109,6 +109,7 @@ impl<'a> Buffer<'a> {
     /// For `'a`, every byte of them can be read and is not changed, or, if `direction` is
     /// `Read`, can be written and is not otherwise used.
     #[doc(hidden)]
+    #[inline]
     pub unsafe fn from_raw(
         direction: Direction,
         base: *mut u8,
@@ -131,6 +132,7 @@ impl<'a> Buffer<'a> {
     }
 
     /// The size of `count` copies has been checked by making their layout.
+    #[inline]
     fn new(data: Data<'a>, datatype: &Datatype, count: u64) -> Self {
         Self {
             data,

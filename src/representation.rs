@@ -113,6 +113,7 @@ impl Representation {
         }
     }
 
+    #[inline]
     pub(crate) fn datatype_of(&self, primitive: Primitive) -> Result<Datatype> {
         Ok(Datatype::primitive_sized(
             primitive,

@@ -85,6 +85,7 @@ impl Datatype {
     }
 
     /// One item of `primitive` in a representation that gives it `size` bytes.
+    #[inline]
     pub fn primitive_sized(primitive: Primitive, size: u32) -> Self {
         Self {
             layout: Layout::run(0, size.into()).expect("32 bits fit in 63"),

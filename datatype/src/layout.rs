@@ -140,20 +140,15 @@ impl Tree {
     fn repeat(&self, count: u64, stride: i64) -> Result<Self, TypeError> {
         let one = self.facts();
         let size = narrow(i128::from(one.size) * i128::from(count))?;
-        match self {
-            Self::Run(len) if len.cast_signed() == stride => return Ok(Self::Run(size)),
-            Self::Branch(branch) => {
-                if let Kind::Repeat {
-                    count: inner,
-                    stride: step,
-                    child,
-                } = &branch.kind
-                    && i128::from(*inner) * i128::from(*step) == i128::from(stride)
-                {
-                    return child.repeat(count * inner, *step);
-                }
-            }
-            Self::Run(_) => {}
+        if let Self::Branch(branch) = self
+            && let Kind::Repeat {
+                count: inner,
+                stride: step,
+                child,
+            } = &branch.kind
+            && i128::from(*inner) * i128::from(*step) == i128::from(stride)
+        {
+            return child.repeat(count * inner, *step);
         }
         let reach = i128::from(count - 1) * i128::from(stride);
         let facts = Facts {
@@ -219,6 +214,9 @@ impl Layout {
             _ if self.size() == 0 => Ok(Self::EMPTY),
             0 => Ok(Self::EMPTY),
             1 => Ok(self.clone()),
+            _ if matches!(self.tree, Tree::Run(len) if len.cast_signed() == stride) => {
+                Self::run(self.origin, self.size().saturating_mul(count))
+            }
             _ => Self::place(self.origin.into(), self.tree.repeat(count, stride)?),
         }
     }

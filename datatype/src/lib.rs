@@ -27,6 +27,7 @@ mod zip;
 pub use array::{ArrayOrder, DistributedAxis, Distribution, SubarrayAxis};
 pub use datatype::Datatype;
 pub use fingerprint::Fingerprint;
+pub use kernel::warm;
 pub use layout::{Layout, Order};
 pub use memory::{Sink, Source};
 pub use primitive::{Encoding, Primitive};

@@ -56,6 +56,7 @@ impl Region {
         self.layout.size() - self.skipped
     }
 
+    #[inline]
     pub fn skip(&self, bytes: u64) -> Self {
         assert!(bytes <= self.len());
         Self {
@@ -104,11 +105,11 @@ impl Region {
         let (layout, positions) = (file.layout(), file.positions());
         // SAFETY: the pieces were checked against the window, and `positions` checks the region's.
         unsafe {
+            if span.end - span.start == file.len() {
+                let image = window.base.wrapping_add(to_usize(span.start));
+                return self.copy_packed::<TO_WINDOW>(from, file.len(), image);
+            }
             match self.contiguous(from, file.len()) {
-                _ if span.end - span.start == file.len() => {
-                    let image = window.base.wrapping_add(to_usize(span.start));
-                    self.copy_packed::<TO_WINDOW>(from, file.len(), image);
-                }
                 Some(packed) if past_caches => {
                     kernel::copy_past_caches::<TO_WINDOW>(layout, positions, window.base, packed);
                 }

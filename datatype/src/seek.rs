@@ -35,6 +35,17 @@ impl Layout {
     /// Finds a position below the size.
     #[inline]
     pub(crate) fn find(&self, position: u64) -> Found {
+        match self.tree {
+            Tree::Run(len) => Found {
+                offset: self.origin + position.cast_signed(),
+                positions: 0..len,
+                index: 0,
+            },
+            Tree::Branch(_) => self.descend(position),
+        }
+    }
+
+    fn descend(&self, position: u64) -> Found {
         let (mut tree, mut offset, mut start, mut index) = (&self.tree, self.origin, 0, 0);
         let len = loop {
             let branch = match tree {

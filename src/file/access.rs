@@ -57,6 +57,7 @@ impl File {
     /// As [`transfer`](Self::transfer). A rank whose arguments are bad passes its error as the
     /// buffer, and still takes part. `Err` means that nothing was tried.
     #[doc(hidden)]
+    #[inline]
     pub fn transfer_raw(
         &self,
         access: Access,
@@ -75,6 +76,7 @@ impl File {
 impl Open {
     /// Checks an access and moves its file pointer. If it is refused, the task is empty.
     /// `team` is needed for an ordered access.
+    #[inline]
     pub(super) fn prepare<'a>(
         &self,
         access: Access,
@@ -121,6 +123,7 @@ impl Open {
     }
 
     /// The number of etypes that an allowed access moves.
+    #[inline]
     fn check(
         &self,
         access: Access,

@@ -30,6 +30,7 @@ fn invalid(cause: &str) -> Error {
 ///
 /// # Safety
 /// `handle` is null or a handle that the host can examine, and MPI is running.
+#[inline]
 pub unsafe fn committed(handle: MPI_Datatype, representation: &Representation) -> Result<Datatype> {
     if let Some(primitive) = predefined::basic(handle) {
         return representation.datatype_of(primitive);

@@ -12,13 +12,23 @@ pub(super) const VECTOR: usize = 16;
 /// guesses stop at the end of a page.
 #[inline(always)]
 pub(crate) fn prefetch(address: *const u8) {
-    let ahead = address.wrapping_add(4096);
+    fetch(address.wrapping_add(4096));
+}
+
+/// Starts to bring `bytes` into this core's cache, and does not wait for them.
+#[inline]
+pub fn warm(bytes: &[u8]) {
+    bytes.chunks(LINE).for_each(|line| fetch(line.as_ptr()));
+}
+
+#[inline(always)]
+fn fetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch may name any address.
     unsafe {
-        arch::_mm_prefetch::<{ arch::_MM_HINT_T0 }>(ahead.cast());
+        arch::_mm_prefetch::<{ arch::_MM_HINT_T0 }>(address.cast());
     }
-    let _ = ahead;
+    let _ = address;
 }
 
 /// Moves one vector, past the caches.

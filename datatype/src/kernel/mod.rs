@@ -6,6 +6,7 @@ mod stream;
 use std::ops::Range;
 use std::ptr;
 
+pub use self::cpu::warm;
 pub(crate) use self::cpu::{LINE, fence, prefetch};
 pub(crate) use self::stream::{copy_past_caches, whole_lines};
 use crate::walk::{Batch, Shape};

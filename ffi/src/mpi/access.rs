@@ -104,6 +104,7 @@ struct Operation {
 impl Operation {
     /// # Safety
     /// The program keeps the memory for the access, as the standard requires, throughout `'a`.
+    #[inline]
     unsafe fn buffer<'a>(&self) -> Result<Buffer<'a>> {
         let count = u64::try_from(self.count).map_err(|_| {
             Error::new(
