@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::AcqRel, Ordering::Acquire};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
 use crossbeam_channel::Sender;
 use nix::sched::{sched_getaffinity, sched_setaffinity};
-use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use nix::unistd::Pid;
+use weftio_adio::spawn_helper;
 
 use crate::pending::wait_until;
 
@@ -67,20 +67,7 @@ impl Worker {
                 backlog.0.fetch_sub(1, AcqRel);
             }
         };
-        // The thread inherits the mask, so the program's signals go to the program's threads.
-        let mut blocked = SigSet::all();
-        [Signal::SIGSEGV, Signal::SIGBUS]
-            .into_iter()
-            .for_each(|fault| blocked.remove(fault));
-        let programs = blocked.thread_swap_mask(SigmaskHow::SIG_BLOCK).ok()?;
-        let spawned = thread::Builder::new()
-            .name("weftio".into())
-            .stack_size(STACK_BYTES)
-            .spawn(run);
-        programs
-            .thread_set_mask()
-            .expect("the mask was in force a moment ago");
-        Some((queue, spawned.ok()?))
+        Some((queue, spawn_helper(STACK_BYTES, run).ok()?))
     }
 }
 

@@ -38,11 +38,17 @@ impl Backoff {
 
     /// Gives the core away until it is time to poll again.
     pub fn pause(&mut self) {
+        self.pause_within(Duration::MAX);
+    }
+
+    /// The same, for a wait that is to end once it has lasted `timeout`.
+    pub fn pause_within(&mut self, timeout: Duration) {
         let waited = self.since.get_or_insert_with(Instant::now).elapsed();
         if waited < EAGER_WAIT {
             thread::yield_now();
         } else {
-            thread::sleep((waited / NAP_DIVISOR).min(self.longest_nap));
+            let nap = (waited / NAP_DIVISOR).min(self.longest_nap);
+            thread::sleep(nap.min(timeout.saturating_sub(waited)));
         }
     }
 }

@@ -97,6 +97,12 @@ pub trait Device: Send + Sync {
     /// Fewer than asked means that the file ended.
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial>;
 
+    /// Whether reads now go through a cache of this node, so that neighbouring ones share a fetch.
+    /// Only speed may depend on it.
+    fn caches_reads(&self) -> bool {
+        false
+    }
+
     /// Stores `data` at the end of the file, however many others append to it, and returns the
     /// offset after the last byte. The file must have been opened with
     /// [`append`](crate::OpenOptions::append).
@@ -137,6 +143,11 @@ pub trait Device: Send + Sync {
     /// Whether the program itself, in this process, holds an `fcntl` lock on part of `range`.
     fn is_locked_by_program(&self, _range: Range<u64>) -> bool {
         false
+    }
+
+    /// All the bytes of one lock that another open of the file holds on part of `range`, if any does.
+    fn locked_elsewhere(&self, _range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 
     /// Gives up a range lock.

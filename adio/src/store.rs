@@ -2,17 +2,17 @@
 
 use std::io;
 use std::mem;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use weftio_datatype::to_usize;
 
-use crate::lock::LockTable;
-use crate::{Device, Meter, Partial, Phase, ReadTransfer, Traits, WriteTransfer};
+use crate::lock::{Keeper, LockTable};
+use crate::{Device, Meter, Partial, Phase, ReadTransfer, Traits, WriteTransfer, hold};
 
 /// A [`Device`] with range locks that wait, and independent noncontiguous access.
 pub struct Store {
-    device: Box<dyn Device>,
-    pub(crate) locks: LockTable,
+    pub(crate) keeper: Keeper,
+    pub(crate) locks: Arc<LockTable>,
     pub(crate) meter: Arc<Meter>,
     /// Kept between calls, since fresh pages cost more than the copy that they serve.
     spare_buffer: Mutex<Vec<u8>>,
@@ -21,9 +21,10 @@ pub struct Store {
 impl Store {
     /// Wraps `device`, charging its time to `meter`.
     pub fn new(device: Box<dyn Device>, meter: Arc<Meter>) -> Self {
+        let locks = Arc::new(LockTable::new(device));
         Self {
-            device,
-            locks: LockTable::default(),
+            keeper: Keeper::new(Arc::clone(&locks)),
+            locks,
             meter,
             spare_buffer: Mutex::default(),
         }
@@ -31,37 +32,43 @@ impl Store {
 
     /// The device itself.
     pub fn device(&self) -> &dyn Device {
-        &*self.device
+        &*self.locks.device
     }
 
     /// Facts about the file and its file system.
     pub fn traits(&self) -> &Traits {
-        self.device.traits()
+        self.device().traits()
     }
 
     /// Closes the device.
     pub fn close(self) -> io::Result<()> {
-        self.device.close()
+        drop(self.keeper);
+        let locks = Arc::into_inner(self.locks).expect("the keeper has ended");
+        locks.device.close()
     }
 
     /// Stores `data` at `offset`, taking no lock.
+    #[inline]
     pub fn write_at(&self, offset: u64, data: &[u8]) -> Result<(), Partial> {
         self.write_list(&[WriteTransfer { offset, data }])
     }
 
     /// Fills `data` from `offset` as far as the file goes, taking no lock.
+    #[inline]
     pub fn read_at(&self, offset: u64, data: &mut [u8]) -> Result<u64, Partial> {
         self.read_list(&mut [ReadTransfer { offset, data }])
     }
 
+    #[inline]
     pub(crate) fn write_list(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         self.meter
-            .time(Phase::Device, || self.device.write(transfers))
+            .time(Phase::Device, || self.device().write(transfers))
     }
 
+    #[inline]
     pub(crate) fn read_list(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
         self.meter
-            .time(Phase::Device, || self.device.read(transfers))
+            .time(Phase::Device, || self.device().read(transfers))
     }
 
     /// Lends `work` a buffer of `len` bytes, of any content.
@@ -70,11 +77,7 @@ impl Store {
         len: u64,
         work: impl FnOnce(&mut [u8]) -> Result<T, Partial>,
     ) -> Result<T, Partial> {
-        let spare = || {
-            self.spare_buffer
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-        };
+        let spare = || hold(&self.spare_buffer);
         let (mut buffer, len) = (mem::take(&mut *spare()), to_usize(len));
         if let Some(missing) = len.checked_sub(buffer.len()) {
             buffer

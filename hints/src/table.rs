@@ -64,7 +64,7 @@ pub static TABLE: &[Hint] = &[
         "mpiio_concurrency",
         Always,
         shared!(concurrency: Flag),
-        "Whether nonblocking calls may use an extra thread",
+        "Whether an extra thread may run nonblocking calls, or watch a kept lock",
     ),
     hint(
         "mpiio_coll_contiguous",

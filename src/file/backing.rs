@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use weftio_adio::{Meter, OpenOptions, Store};
 use weftio_collective::plan::Terrain;
+use weftio_hints::Hints;
 
 use super::Role;
 use crate::error::Error;
@@ -107,6 +108,18 @@ impl Backing {
             || opening.open(&self.role, &opening.options, self.terrain.networked),
             Ok,
         )
+    }
+
+    /// Tells the file, if this rank has it open, of the hints that outlast an access.
+    pub fn follow(&self, hints: &Hints) {
+        if let Some(store) = self.opening.opened() {
+            store.allow_kept_lock(hints.concurrency);
+        }
+    }
+
+    /// Gives up a lock kept between small writes, before other ranks have to ask for it.
+    pub fn let_go(&self) {
+        self.opening.opened().into_iter().for_each(Store::let_go);
     }
 
     /// The first error that the program has not been told of.

@@ -199,6 +199,7 @@ impl Open {
             tuning::adopt_first_ranks(team, &mut hints);
         }
         let tuning = Tuning::new(hints, &self.backing.terrain, &self.backing.role, team);
+        self.backing.follow(&tuning.hints);
         self.change_setup(|setup| setup.tuning = Arc::new(tuning));
     }
 }

@@ -183,12 +183,13 @@ impl Open {
             .ok_or_else(refusal)
     }
 
-    /// Waits for all nonblocking accesses.
+    /// Waits for all nonblocking accesses, and leaves no lock behind.
     fn settle(&self) {
         for worker in [&self.independent_worker, &self.collective_worker] {
             let backlog = lock(worker).backlog().clone();
             backlog.wait();
         }
+        self.backing.let_go();
     }
 }
 

@@ -181,6 +181,7 @@ impl Parts {
             backing.store().map(drop)
         };
         agree(team, opened.map_err(Error::from))?;
+        backing.follow(&tuning.hints);
         let view = Arc::new(View::default().place(0, true)?);
         let setup = Setup {
             view,

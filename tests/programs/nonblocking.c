@@ -61,6 +61,34 @@ static void no_thread_without_concurrency(void)
     free(out);
 }
 
+/* Whether a long run of small writes ever leaves bytes locked that it has not written. */
+static bool keeps_lock(MPI_File file, int writes)
+{
+    const int fd = open(case_file(), O_RDWR);
+    bool kept = false;
+    for (int i = 0; i < writes && !kept; i++) {
+        struct flock far = {.l_type = F_WRLCK, .l_start = GIB, .l_len = 1};
+        OK(MPI_File_write_at(file, 0, &i, 1, MPI_INT, MPI_STATUS_IGNORE));
+        kept = fcntl(fd, F_GETLK, &far) == 0 && far.l_type != F_UNLCK;
+    }
+    close(fd);
+    return kept;
+}
+
+static void a_kept_lock_needs_concurrency_and_ends_with_a_sync(void)
+{
+    MPI_File file = open_afresh("mpiio_concurrency=false");
+    CHECK(!keeps_lock(file, 5000));
+    barrier();
+    MPI_Info info = info_of("mpiio_concurrency=true");
+    OK(MPI_File_set_info(file, info));
+    MPI_Info_free(&info);
+    CHECK(rank != 0 || keeps_lock(file, 100 * COUNT));
+    OK(MPI_File_sync(file));
+    CHECK(!keeps_lock(file, 1));
+    close_file(file);
+}
+
 static void progress_outside_mpi(void)
 {
     int *out = interleaved_share(RUN, COUNT);
@@ -159,6 +187,7 @@ static void close_reports_an_abandoned_failure(void)
     free(out);
 }
 
-MAIN(CASE(no_thread_without_concurrency), CASE(progress_outside_mpi),
-     CASE(freed_request_still_writes), CASE(cancelling_has_no_effect), CASE(new_view_while_pending),
-     CASE(failure_goes_to_the_files_handler), CASE(close_reports_an_abandoned_failure))
+MAIN(CASE(no_thread_without_concurrency), CASE(a_kept_lock_needs_concurrency_and_ends_with_a_sync),
+     CASE(progress_outside_mpi), CASE(freed_request_still_writes), CASE(cancelling_has_no_effect),
+     CASE(new_view_while_pending), CASE(failure_goes_to_the_files_handler),
+     CASE(close_reports_an_abandoned_failure))

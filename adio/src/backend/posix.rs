@@ -31,7 +31,11 @@ pub(super) struct Posix;
 impl Engine for Posix {
     const NAME: &'static str = BACKEND.name;
 
+    #[inline]
     fn write(&self, fd: BorrowedFd<'_>, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        if transfers.len() == 1 {
+            return write_run(fd, transfers).map(drop);
+        }
         let runs = transfers.chunk_by(|a, b| adjacent(a.offset, a.data, b.offset));
         let mut moved = 0;
         for run in runs.flat_map(|run| run.chunks(MAX_BUFFERS)) {
@@ -40,7 +44,12 @@ impl Engine for Posix {
         Ok(())
     }
 
+    #[inline]
     fn read(&self, fd: BorrowedFd<'_>, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        if let [only] = transfers {
+            let length = only.data.len();
+            return read_run(fd, transfers, length);
+        }
         let (mut rest, mut moved, mut announced) = (transfers, 0, false);
         while let Some(count) = first_run(rest) {
             let run;
@@ -89,6 +98,7 @@ fn adjacent(offset: u64, data: &[u8], next: u64) -> bool {
     offset.checked_add(data.len() as u64) == Some(next)
 }
 
+#[inline]
 fn write_run(fd: BorrowedFd<'_>, run: &[WriteTransfer<'_>]) -> Result<u64, Partial> {
     let start = run[0].offset;
     if let [WriteTransfer { data, .. }] = run {
@@ -106,6 +116,7 @@ fn write_run(fd: BorrowedFd<'_>, run: &[WriteTransfer<'_>]) -> Result<u64, Parti
     })
 }
 
+#[inline]
 fn read_run(
     fd: BorrowedFd<'_>,
     run: &mut [ReadTransfer<'_>],

@@ -8,6 +8,7 @@ use crate::{Partial, ReadTransfer, Store};
 impl Store {
     /// Fills `sink` with the bytes of `file`, and returns how many there were.
     /// Past the end of the file, `sink` is left alone.
+    #[inline]
     pub fn read(
         &self,
         sink: &mut Sink<'_>,
@@ -39,6 +40,7 @@ impl Store {
         Ok(done)
     }
 
+    #[inline]
     fn read_contiguous(
         &self,
         offset: u64,

@@ -5,13 +5,18 @@
 
 use std::ops::Range;
 
-use weftio_datatype::{Selection, Source, Window, to_usize};
+use weftio_datatype::{Selection, Source, Window, to_usize, warm};
 
 use super::{LONGEST_LIST, Policy, Shape, Sieve, first_list, first_window, is_listable};
 use crate::{LockKind, Partial, Store, WriteTransfer};
 
+/// The kernel holds the file's lock while it copies, so it should not wait there for memory.
+/// Within a longer write the processor looks ahead by itself.
+const LONGEST_WARMED: usize = 16 << 10;
+
 impl Store {
     /// Stores the bytes of `source` at the offsets of `file`.
+    #[inline]
     pub fn write(
         &self,
         source: &Source<'_>,
@@ -22,6 +27,9 @@ impl Store {
         if span.end - span.start == file.len() {
             self.device().expect_write(span.clone());
             if let Some(data) = source.contiguous(0, file.len()) {
+                if data.len() <= LONGEST_WARMED {
+                    warm(data);
+                }
                 return self.guarded(span.clone(), LockKind::Shared, policy, |_| {
                     self.write_contiguous(span.start, data, policy)
                 });
@@ -84,6 +92,7 @@ impl Store {
         })
     }
 
+    #[inline]
     fn write_contiguous(&self, offset: u64, data: &[u8], policy: &Policy) -> Result<(), Partial> {
         let mut done = 0;
         for chunk in data.chunks(to_usize(policy.largest_transfer)) {
@@ -165,9 +174,17 @@ impl Store {
         if policy.covered || policy.sieve == Sieve::Never {
             return write(policy.covered);
         }
-        let lock = self.guard(span, kind, policy.lock_timeout)?;
-        let result = write(lock.is_some())?;
-        lock.map_or(Ok(()), |lock| lock.release())?;
+        if kind == LockKind::Shared
+            && let Some(_kept) = self.keeper.borrow()
+        {
+            return write(true);
+        }
+        let Some(lock) = self.guard(span, kind, policy.lock_timeout)? else {
+            return write(false);
+        };
+        let result = write(true)?;
+        lock.release()?;
+        self.keeper.count_write(kind);
         Ok(result)
     }
 }

@@ -6,7 +6,7 @@ use std::fs::{File, Metadata};
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 use std::{io, mem, thread};
 
@@ -15,6 +15,7 @@ use nix::fcntl::{FallocateFlags, PosixFadviseAdvice, fallocate, posix_fadvise};
 use nix::unistd;
 
 use super::sys::uninterrupted;
+use crate::hold;
 
 /// GlusterFS clients keep a copy of files up to this size, which only time or a write removes.
 const GLUSTER_SMALL_FILE: u64 = 64 << 10;
@@ -125,7 +126,7 @@ impl Cache {
             }
             Caching::MooseFs => {
                 self.fetch_size(file)?;
-                *lock(&self.reader) = Reader::Wanted;
+                *hold(&self.reader) = Reader::Wanted;
             }
             Caching::GlusterFs => {
                 // The answer replaces the attributes that the client keeps apart from the kernel's.
@@ -138,7 +139,7 @@ impl Cache {
                 sync_data(file)?;
                 fetch_attributes(file)?;
                 drop_pages(file);
-                *lock(&self.reader) = Reader::Wanted;
+                *hold(&self.reader) = Reader::Wanted;
             }
         }
         Ok(())
@@ -154,7 +155,7 @@ impl Cache {
             Caching::Unknown => 0,
             _ => return Ok(None),
         };
-        let mut reader = lock(&self.reader);
+        let mut reader = hold(&self.reader);
         if matches!(*reader, Reader::Wanted) {
             *reader =
                 reopen(file, flags)?.map_or(Reader::Original, |file| Reader::Fresh(file.into()));
@@ -165,23 +166,28 @@ impl Cache {
         })
     }
 
+    /// Whether reads go through the descriptor, and so the cache, that the file was opened with.
+    pub fn serves_reads(&self) -> bool {
+        self.caching == Caching::Local || matches!(*hold(&self.reader), Reader::Original)
+    }
+
     /// Whether the file is known to go on past `offset`, where a read has met its end.
     ///
     /// FUSE discards the size that a refresh brings if any process of the node writes meanwhile,
     /// and reads then stop at the old one.
     pub fn is_false_end(&self, offset: u64) -> bool {
-        offset < *lock(&self.served_size)
+        offset < *hold(&self.served_size)
     }
 
     fn fetch_size(&self, file: &File) -> io::Result<()> {
         // Locked first, so that an older answer cannot replace a newer one.
-        let mut served_size = lock(&self.served_size);
+        let mut served_size = hold(&self.served_size);
         *served_size = fetch_attributes(file)?.unwrap_or(0);
         Ok(())
     }
 
     fn drop_small_file_copy(&self, file: &File) -> io::Result<()> {
-        let mut last_seen = lock(&self.last_seen);
+        let mut last_seen = hold(&self.last_seen);
         let before = mem::replace(&mut *last_seen, (&file.metadata()?).into());
         if before == *last_seen || before.size.min(last_seen.size) > GLUSTER_SMALL_FILE {
             return Ok(());
@@ -192,10 +198,6 @@ impl Cache {
         }
         Ok(())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Opens the same file again for reading, whatever has become of its name. Where that is not

@@ -27,7 +27,7 @@ use self::size_limit::within_size_limit;
 use self::sys::{file_offset, uninterrupted, write_loop};
 use self::write_back::WriteBack;
 use crate::errno::explained;
-use crate::lock::PROBED;
+use crate::lock::SENTINEL;
 use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
 
 /// How long a read tries to get past an end of the file that the servers deny.
@@ -123,7 +123,7 @@ impl<E: Engine> Device for LocalDevice<E> {
             Some(direct) => direct.write(&self.engine, buffered, transfers),
             None => self.engine.write(buffered, transfers),
         })?;
-        if !self.local.traits.networked {
+        if !(self.local.traits.networked || self.local.traits.direct) {
             let lengths = transfers.iter().map(|transfer| transfer.data.len() as u64);
             self.write_back.wrote(&self.local.file, lengths.sum());
         }
@@ -147,6 +147,10 @@ impl<E: Engine> Device for LocalDevice<E> {
             }
             self.refresh()?;
         }
+    }
+
+    fn caches_reads(&self) -> bool {
+        !self.local.traits.direct && self.local.cache.serves_reads()
     }
 
     fn append(&self, data: &[u8]) -> Result<u64, Partial> {
@@ -215,7 +219,7 @@ impl<E: Engine> Device for LocalDevice<E> {
         if !range_lock::set(file, range.clone(), Some(kind))? {
             return Ok(false);
         }
-        if range != PROBED
+        if range != SENTINEL
             && let Err(cause) = self.local.cache.locked(file)
         {
             // The first failure is the one to tell.
@@ -227,6 +231,10 @@ impl<E: Engine> Device for LocalDevice<E> {
 
     fn is_locked_by_program(&self, range: Range<u64>) -> bool {
         range_lock::is_held_by_this_process(&self.local.file, range)
+    }
+
+    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+        range_lock::held_elsewhere(&self.local.file, range)
     }
 
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {

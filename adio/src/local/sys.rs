@@ -34,6 +34,7 @@ pub(crate) fn close(file: File) -> nix::Result<()> {
 
 /// Calls `step` with the count so far until `length` bytes have moved or it moves none.
 /// Linux moves less than 2 GiB in one call; that is just another short count.
+#[inline]
 pub(crate) fn read_loop(
     length: usize,
     mut step: impl FnMut(usize) -> nix::Result<usize>,
@@ -50,6 +51,7 @@ pub(crate) fn read_loop(
 }
 
 /// Like [`read_loop`], but a step that moves nothing is a failure.
+#[inline]
 pub(crate) fn write_loop(
     length: usize,
     step: impl FnMut(usize) -> nix::Result<usize>,

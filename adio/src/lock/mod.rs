@@ -1,18 +1,26 @@
 //! Range locks that exclude threads as well as processes, and give up on time.
 
+mod kept;
+mod table;
+
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{io, mem};
 
+use self::kept::KEPT;
+pub(crate) use self::kept::Keeper;
+use self::table::Attempt;
+pub(crate) use self::table::LockTable;
 use crate::{Backoff, LockKind, Phase, Store};
 
 /// A poll may be a round trip to a server.
 const LONGEST_NAP: Duration = Duration::from_millis(10);
+/// A [kept](kept) lock goes when asked, so it fails no wait unless its process has been stopped.
+const SHORTEST_WAIT_FOR_KEPT: Duration = Duration::from_secs(1);
 
 /// No file has this byte, so a lock on it is in nobody's way, and has no reads to make current.
-pub(crate) const PROBED: Range<u64> = i64::MAX.cast_unsigned() - 1..i64::MAX.cast_unsigned();
+/// It serves to try whether locks work, and to tell the keepers of locks that somebody waits.
+pub(crate) const SENTINEL: Range<u64> = i64::MAX.cast_unsigned() - 1..i64::MAX.cast_unsigned();
 
 /// The error of a wait that lasted too long, carried inside an [`io::Error`].
 #[derive(Debug, thiserror::Error)]
@@ -26,35 +34,6 @@ impl LockTimeout {
     /// Whether `error` is one.
     pub fn is(error: &io::Error) -> bool {
         error.get_ref().is_some_and(|inner| inner.is::<Self>())
-    }
-}
-
-/// The ranges that this process holds. The kernel merges the locks of one open file, so that one
-/// thread's unlock would undo another's lock; overlapping requests therefore take turns here.
-#[derive(Debug, Default)]
-pub(crate) struct LockTable {
-    held: Mutex<Vec<Range<u64>>>,
-    unsupported: AtomicBool,
-}
-
-impl LockTable {
-    fn held(&self) -> MutexGuard<'_, Vec<Range<u64>>> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn claim(&self, range: &Range<u64>) -> bool {
-        let mut held = self.held();
-        let free = held
-            .iter()
-            .all(|other| other.end <= range.start || range.end <= other.start);
-        if free {
-            held.push(range.clone());
-        }
-        free
-    }
-
-    fn forget(&self, range: &Range<u64>) {
-        self.held().retain(|other| other != range);
     }
 }
 
@@ -77,18 +56,11 @@ impl Store {
         timeout: Duration,
     ) -> io::Result<RangeLock<'_>> {
         self.meter.time(Phase::Locks, || {
-            let mut backoff = Backoff::up_to(LONGEST_NAP);
-            while !range.is_empty() && !self.try_lock(&range, kind)? {
-                if backoff.waited() >= timeout {
-                    return Err(io::Error::new(
-                        io::ErrorKind::TimedOut,
-                        LockTimeout { range, timeout },
-                    ));
-                }
-                backoff.pause();
+            if !range.is_empty() {
+                self.wait_for_lock(&range, kind, timeout)?;
             }
             let lock = RangeLock { store: self, range };
-            if self.locks_leave_caches_stale() && lock.range != PROBED {
+            if self.locks_leave_caches_stale() {
                 self.device().refresh()?;
             }
             Ok(lock)
@@ -103,7 +75,7 @@ impl Store {
         kind: LockKind,
         timeout: Duration,
     ) -> io::Result<Option<RangeLock<'_>>> {
-        if self.locks_leave_caches_stale() || self.locks.unsupported.load(Relaxed) {
+        if self.locks_leave_caches_stale() || self.locks.is_unsupported() {
             return Ok(None);
         }
         match self.lock(range.clone(), kind, Duration::ZERO) {
@@ -115,33 +87,76 @@ impl Store {
                 Ok(None)
             }
             Err(error) if LockTimeout::is(&error) => self.lock(range, kind, timeout).map(Some),
-
             outcome => outcome.map(Some),
         }
     }
 
     /// Whether the file system has range locks. Never waits.
     pub fn has_locks(&self) -> bool {
-        let probe = self.lock(PROBED, LockKind::Shared, Duration::ZERO);
-        !matches!(probe, Err(error) if error.kind() == io::ErrorKind::Unsupported)
+        !matches!(self.lock_sentinel(), Err(error) if error.kind() == io::ErrorKind::Unsupported)
+    }
+
+    /// Whether a run of small writes to the page cache may keep one lock between them, which takes
+    /// a thread. At first it may not.
+    pub fn allow_kept_lock(&self, allowed: bool) {
+        let traits = self.traits();
+        self.keeper
+            .allow(allowed && traits.rewritable && !traits.networked && !traits.direct);
+        self.let_go();
+    }
+
+    /// Gives up a kept lock at once, for a caller that knows that others will need the file.
+    pub fn let_go(&self) {
+        self.keeper.let_go();
     }
 
     fn locks_leave_caches_stale(&self) -> bool {
         self.traits().networked && !self.traits().rewritable
     }
 
-    fn try_lock(&self, range: &Range<u64>, kind: LockKind) -> io::Result<bool> {
-        if !self.locks.claim(range) {
-            return Ok(false);
+    fn wait_for_lock(
+        &self,
+        range: &Range<u64>,
+        kind: LockKind,
+        timeout: Duration,
+    ) -> io::Result<()> {
+        let (mut backoff, mut notice) = (Backoff::up_to(LONGEST_NAP), None);
+        loop {
+            self.let_go();
+            let patience = match self.locks.try_lock(range, kind)? {
+                Attempt::Granted => return Ok(()),
+                Attempt::HeldElsewhere if self.may_be_kept(range) => {
+                    // A notice within the range would be in our own way.
+                    if notice.is_none() && range.end <= SENTINEL.start {
+                        notice = self.lock_sentinel().ok().flatten();
+                    }
+                    timeout.max(SHORTEST_WAIT_FOR_KEPT)
+                }
+                Attempt::HeldElsewhere | Attempt::HeldHere => timeout,
+            };
+            if backoff.waited() >= patience {
+                let range = range.clone();
+                return Err(io::Error::new(
+                    io::ErrorKind::TimedOut,
+                    LockTimeout { range, timeout },
+                ));
+            }
+            backoff.pause_within(patience);
         }
-        let outcome = self.device().try_lock(range.clone(), kind);
-        if !matches!(outcome, Ok(true)) {
-            self.locks.forget(range);
-        }
-        if matches!(&outcome, Err(error) if error.kind() == io::ErrorKind::Unsupported) {
-            self.locks.unsupported.store(true, Relaxed);
-        }
-        outcome
+    }
+
+    /// Whether the lock in the way of `range` is a kept one, or has gone already.
+    fn may_be_kept(&self, range: &Range<u64>) -> bool {
+        let holder = || self.device().locked_elsewhere(range.clone());
+        !self.traits().networked && holder().is_ok_and(|held| held.is_none_or(|held| held == KEPT))
+    }
+
+    fn lock_sentinel(&self) -> io::Result<Option<RangeLock<'_>>> {
+        let granted = self.locks.try_lock(&SENTINEL, LockKind::Shared)? == Attempt::Granted;
+        Ok(granted.then(|| RangeLock {
+            store: self,
+            range: SENTINEL,
+        }))
     }
 }
 
@@ -162,9 +177,7 @@ impl RangeLock<'_> {
             } else {
                 Ok(())
             };
-            let unlocked = store.device().unlock(range.clone());
-            store.locks.forget(&range);
-            published.and(unlocked)
+            published.and(store.locks.unlock(&range))
         })
     }
 }
