@@ -26,6 +26,12 @@ def test_waiting_for_other_processes(mpi, backend):
     mpi.run(program, hints={"weftio_backend": backend})
 
 
+@on_each_backend
+def test_small_collective_calls(mpi, backend):
+    program = mpi.compile(PROGRAMS / "small_calls.c", flags=["-rdynamic"])
+    mpi.run(program, ranks=3, hints={"weftio_backend": backend})
+
+
 def test_names_permissions_and_messages(mpi):
     bound_by_modes = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
     mpi.run(*(bound_by_modes if os.geteuid() == 0 else []), mpi.compile(PROGRAMS / "names.c"))

@@ -183,7 +183,8 @@ impl Scenario {
             },
             meter: &Meter::default(),
         };
-        let mut session = Session::new(Some(team), setting);
+        let read_only = setting.direction == Direction::Read && self.grain == 1;
+        let mut session = Session::new(Some(team), setting).read_only(read_only);
         let moved = (0..passes).map(|pass| {
             let bytes = file.len() * pass / passes..file.len() * (pass + 1) / passes;
             session.pass(data.skip(bytes.start), file.slice(bytes), pass + 1 < passes)
@@ -213,6 +214,13 @@ proptest! {
     #[test]
     fn writes_land_and_holes_keep_their_bytes(scenario in scenarios(false)) {
         prop_assert!(scenario.write(false) == scenario.written());
+    }
+
+    #[test]
+    fn small_writes_on_one_node_land(scenario in scenarios(false), atomic in any::<bool>()) {
+        let nodes = vec![0; scenario.nodes.len()];
+        let scenario = Scenario { nodes, preference: Preference::Automatic, buffer: 1 << 20, ..scenario };
+        prop_assert!(scenario.write(atomic) == scenario.written());
     }
 
     #[test]

@@ -35,6 +35,7 @@ impl Task<'_> {
             .map_or(0, |(_, positions)| positions.end - positions.start)
     }
 
+    #[inline]
     pub fn run(self, backing: &Backing, company: Company<'_>) -> Transfer {
         let Self {
             access,
@@ -69,7 +70,7 @@ impl Task<'_> {
             terrain: backing.terrain,
             meter: &backing.opening.meter,
         };
-        let mut session = Session::new(team, setting);
+        let mut session = Session::new(team, setting).read_only(!backing.opening.options.write);
         let mut transfer = match work {
             None => Transfer::default(),
             Some((mut memory, positions)) if view.representation.is_native() => Transfer {
@@ -116,6 +117,7 @@ impl Task<'_> {
 
 /// Moves `data` to or from `positions` of a view, in one pass for each stretch that ascends.
 /// Returns the bytes moved. `more` tells that the access goes on afterwards.
+#[inline]
 fn pass_through(
     session: &mut Session<'_, '_>,
     data: &mut Data<'_>,

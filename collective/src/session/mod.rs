@@ -1,6 +1,7 @@
 //! The one path that every access takes, collective or not.
 
 mod failure;
+mod small;
 mod together;
 
 use std::io;
@@ -10,9 +11,10 @@ use weftio_adio::{LockKind, Meter, Partial, Phase, Policy, RangeLock, Store};
 use weftio_datatype::{Selection, Sink, Source};
 
 pub use self::failure::Failure;
-use self::together::Pass;
+use self::small::HeadStart;
+use self::together::{Pass, meet};
 use crate::Team;
-use crate::plan::{Choice, Direction, Preference, Strategy, Summary, Terrain};
+use crate::plan::{Choice, Direction, Preference, Summary, Terrain};
 
 /// The memory side of an access.
 #[derive(Debug)]
@@ -25,6 +27,7 @@ pub enum Data<'a> {
 
 impl Data<'_> {
     /// All but the first `bytes`.
+    #[inline]
     pub fn skip(&mut self, bytes: u64) -> Data<'_> {
         match self {
             Self::Read(sink) => Data::Read(sink.skip(bytes)),
@@ -97,12 +100,14 @@ pub struct Session<'a, 't> {
     team: Option<&'t mut Team>,
     setting: Setting<'a>,
     stage: Stage,
+    read_only: bool,
     lock: Option<RangeLock<'a>>,
     outcome: Outcome,
 }
 
 impl<'a, 't> Session<'a, 't> {
     /// Starts an access, collective if there is a `team`.
+    #[inline]
     pub fn new(team: Option<&'t mut Team>, setting: Setting<'a>) -> Self {
         let stage = if team.is_some() {
             Stage::Together
@@ -113,6 +118,7 @@ impl<'a, 't> Session<'a, 't> {
             team,
             setting,
             stage,
+            read_only: false,
             lock: None,
             outcome: Outcome {
                 failure: None,
@@ -121,13 +127,24 @@ impl<'a, 't> Session<'a, 't> {
         }
     }
 
+    /// Tells whether no rank can write the file. A collective read then need not wait for what the
+    /// others wrote before the call.
+    #[must_use]
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
     /// Moves the start of `data` to or from the offsets of `file`, and returns the bytes moved.
     /// Fewer than asked means a failure or the end of the file. `more` announces a further pass.
+    #[inline]
     pub fn pass(&mut self, mut data: Data<'_>, file: Selection<'_>, more: bool) -> u64 {
-        if self.stage == Stage::Together
-            && let Some(moved) = self.pass_together(&mut data, file, more)
-        {
-            return moved;
+        if self.stage == Stage::Together {
+            if self.read_only && !more && small::reads_ahead(&self.setting, &file) {
+                // This rank meets the others in `finish`, with nothing left to read.
+                self.outcome.choice = Some(small::READ_AHEAD);
+            } else if let Some(moved) = self.pass_together(&mut data, file, more) {
+                return moved;
+            }
         }
         if file.is_empty() || self.outcome.failure.is_some() {
             return 0;
@@ -140,6 +157,7 @@ impl<'a, 't> Session<'a, 't> {
     }
 
     /// Ends the access. In a collective one, every rank learns of a failure on any.
+    #[inline]
     pub fn finish(mut self) -> Outcome {
         while self.stage == Stage::Together {
             let nothing = match self.setting.direction {
@@ -166,6 +184,7 @@ impl<'a, 't> Session<'a, 't> {
     }
 
     /// `None` means that the team has chosen to go on alone.
+    #[inline(never)] // Keeps the path of an independent access short.
     fn pass_together(
         &mut self,
         data: &mut Data<'_>,
@@ -173,25 +192,29 @@ impl<'a, 't> Session<'a, 't> {
         more: bool,
     ) -> Option<u64> {
         let (team, setting) = (self.team.as_deref_mut()?, &self.setting);
-        let (pass, mut choice) = setting.meter.time(Phase::Planning, || {
+        let (summary, start) = setting.meter.time(Phase::Planning, || {
+            let start = HeadStart {
+                off_tray: !small::lay_down(team, setting, data, file),
+                failed: self.outcome.failure.is_some(),
+            };
             let mine = Summary::of(&file, setting.direction == Direction::Write, more);
-            Pass::plan(team, setting, mine)
+            meet(team, mine, start)
         });
-        let summary = pass.summary;
-        let ending = match choice.strategy {
-            _ if summary.bytes == 0 => Some((0, None)),
-            Strategy::Direct => None,
-            Strategy::DirectUnderOneLock => Some(pass.direct(data, file)),
-            Strategy::TwoPhase => pass.two_phase(data, file).or_else(|| {
-                choice = Choice {
-                    strategy: Strategy::Direct,
-                    reason: "there is no memory to exchange in",
-                };
-                let failure = io::Error::from_raw_os_error(libc::ENOMEM).into();
-                (setting.preference == Preference::AggregatorsOnly).then_some((0, Some(failure)))
-            }),
+        let ending = if start.failed {
+            None
+        } else if start.fills_tray(&summary, setting)
+            && let Some(ending) = small::store_tray(team, setting, &summary, file)
+        {
+            self.outcome.choice = Some(small::COMBINED);
+            Some(ending)
+        } else if summary.bytes == 0 && self.outcome.choice.is_some() {
+            // The report keeps the choice under which the bytes moved.
+            Some((0, None))
+        } else {
+            let (choice, ending) = Pass::run(team, setting, summary, data, file);
+            self.outcome.choice = Some(choice);
+            ending
         };
-        self.outcome.choice = Some(choice);
         let Some((moved, failure)) = ending else {
             self.stage = Stage::Alone;
             return None;
@@ -203,6 +226,7 @@ impl<'a, 't> Session<'a, 't> {
         Some(moved)
     }
 
+    #[inline]
     fn pass_alone(&mut self, data: &mut Data<'_>, file: Selection<'_>) -> Result<u64, Partial> {
         let setting = &self.setting;
         let store = (setting.store)()?;

@@ -1,22 +1,26 @@
 //! One pass that the ranks make together, under a single lock.
 
-use std::io;
+use std::{array, io};
 
 use weftio_adio::{Phase, Policy, RangeLock, Sieve, Store};
 use weftio_datatype::Selection;
 
+use super::small::HeadStart;
 use super::{Data, Failure, Setting};
 use crate::Team;
 use crate::engine::{self, Job, Tally};
-use crate::plan::{Choice, Direction, Domains, Situation, Summary, choose};
+use crate::plan::{Choice, Direction, Domains, Preference, Situation, Strategy, Summary, choose};
 
 pub(super) struct Pass<'p, 'a> {
     team: &'p mut Team,
     setting: &'p Setting<'a>,
-    pub summary: Summary,
+    summary: Summary,
     /// The node's ranks share no cache.
     spread: bool,
 }
+
+/// A summary and a head start, as they are sent.
+type Record = [u64; Summary::WORDS + 1];
 
 /// The bytes that this rank moved, and the failure that all ranks share.
 pub(super) type Ending = (u64, Option<Failure>);
@@ -24,16 +28,55 @@ pub(super) type Ending = (u64, Option<Failure>);
 /// From this size on, measuring the distance between the cores costs under a percent.
 const LARGE_ACCESS: u64 = 1 << 20;
 
+/// Merges the summaries and head starts of all ranks.
+pub(super) fn meet(team: &mut Team, summary: Summary, start: HeadStart) -> (Summary, HeadStart) {
+    let pack = |summary: Summary, start: u64| -> Record {
+        let words = summary.to_words();
+        array::from_fn(|at| *words.get(at).unwrap_or(&start))
+    };
+    let unpack = |[summary @ .., start]: Record| (Summary::from_words(summary), start);
+    let (summary, start) = unpack(team.reduce(pack(summary, start.to_word()), |a, b| {
+        let (a, b) = (unpack(a), unpack(b));
+        pack(a.0.merge(b.0), a.1 | b.1)
+    }));
+    (summary, HeadStart::from_word(start))
+}
+
 impl<'p, 'a> Pass<'p, 'a> {
-    /// Merges the ranks' summaries, and chooses how to go on.
-    pub fn plan(team: &'p mut Team, setting: &'p Setting<'a>, mine: Summary) -> (Self, Choice) {
-        let merge = |a, b| {
-            Summary::from_words(a)
-                .merge(Summary::from_words(b))
-                .to_words()
+    /// Chooses a strategy for the accesses in `summary`, and follows it. No ending means that each
+    /// rank is to go on alone.
+    pub fn run(
+        team: &'p mut Team,
+        setting: &'p Setting<'a>,
+        summary: Summary,
+        data: &mut Data<'_>,
+        file: Selection<'_>,
+    ) -> (Choice, Option<Ending>) {
+        let (pass, mut choice) = setting
+            .meter
+            .time(Phase::Planning, || Self::plan(team, setting, summary));
+        let ending = match choice.strategy {
+            _ if summary.bytes == 0 => Some((0, None)),
+            Strategy::Direct => None,
+            Strategy::DirectUnderOneLock => Some(pass.direct(data, file)),
+            Strategy::TwoPhase => pass.two_phase(data, file).or_else(|| {
+                choice = Choice {
+                    strategy: Strategy::Direct,
+                    reason: "there is no memory to exchange in",
+                };
+                let failure = io::Error::from_raw_os_error(libc::ENOMEM).into();
+                (setting.preference == Preference::AggregatorsOnly).then_some((0, Some(failure)))
+            }),
         };
-        let summary = Summary::from_words(team.reduce(mine.to_words(), merge));
-        let measured = summary.bytes >= LARGE_ACCESS && summary.is_interleaved();
+        (choice, ending)
+    }
+
+    fn plan(team: &'p mut Team, setting: &'p Setting<'a>, summary: Summary) -> (Self, Choice) {
+        let may_exchange = setting.preference != Preference::Direct;
+        // Only the page cache is fast enough for a read to depend on the distance.
+        let depends = setting.direction == Direction::Write || !setting.terrain.slow_calls;
+        let measured =
+            may_exchange && depends && summary.bytes >= LARGE_ACCESS && summary.is_interleaved();
         let spread = measured && team.is_spread();
         let situation = Situation {
             direction: setting.direction,
@@ -53,7 +96,7 @@ impl<'p, 'a> Pass<'p, 'a> {
     }
 
     /// Runs the two-phase engine. `None` means that there is no memory for it, and nothing was done.
-    pub fn two_phase(mut self, data: &mut Data<'_>, file: Selection<'_>) -> Option<Ending> {
+    fn two_phase(mut self, data: &mut Data<'_>, file: Selection<'_>) -> Option<Ending> {
         let (setting, summary) = (self.setting, self.summary);
         let domains = Domains::new(
             setting.aggregators.len(),
@@ -135,7 +178,7 @@ impl<'p, 'a> Pass<'p, 'a> {
     }
 
     /// Each rank writes exactly its own pieces, which tile the hull.
-    pub fn direct(mut self, data: &Data<'_>, file: Selection<'_>) -> Ending {
+    fn direct(mut self, data: &Data<'_>, file: Selection<'_>) -> Ending {
         self.under_one_lock(!file.is_empty(), file, |_, store, policy| {
             let (Some(store), Data::Write(source)) = (store, data) else {
                 return Tally::default();

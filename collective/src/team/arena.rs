@@ -5,9 +5,7 @@ use std::{mem, slice};
 
 use weftio_datatype::Window;
 
-use super::segment::Segment;
-
-const PAGE: usize = 4096;
+use super::segment::{PAGE, Segment};
 
 /// Equal slots, kept from call to call.
 #[derive(Debug)]

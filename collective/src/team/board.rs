@@ -13,8 +13,10 @@ use crate::Group;
 
 /// The longest record that can be posted.
 pub(crate) const RECORD_WORDS: usize = 31;
-/// A serial number and a record.
-const CELL_WORDS: usize = 1 + RECORD_WORDS;
+/// Each cache line of a cell has a serial number of its own before its part of a record. So the
+/// lines travel side by side, and none is written again after a reader has taken it.
+const LINE_WORDS: usize = 8;
+const CELL_WORDS: usize = lines(RECORD_WORDS) * LINE_WORDS;
 /// Cells of one rank: its progress, and two for records, used in turn so that it can post the
 /// next while slower ranks still read the last.
 const CELLS_PER_RANK: usize = 3;
@@ -64,7 +66,7 @@ impl Board {
 
     /// Waits until every rank has arrived at `milestone`.
     pub fn wait_for(&self, milestone: Milestone, group: &mut dyn Group) {
-        (0..self.ranks).for_each(|place| wait_until(&self.cell(place, 0)[0], milestone.0, group));
+        (0..self.ranks).for_each(|place| wait_until(&self.cell(place, 0)[..1], milestone.0, group));
     }
 
     /// Shows `record` to the others.
@@ -78,9 +80,9 @@ impl Board {
     /// All must be taken before the next posting.
     pub fn records<const N: usize>(&self, group: &mut dyn Group) -> impl Iterator<Item = [u64; N]> {
         (0..self.ranks).map(move |place| {
-            let cell = self.posting(place);
-            wait_until(&cell[0], self.postings, group);
-            array::from_fn(|word| cell[1 + word].load(Relaxed))
+            let cell = &self.posting(place)[..lines(N) * LINE_WORDS];
+            wait_until(cell, self.postings, group);
+            array::from_fn(|index| word(cell, index))
         })
     }
 
@@ -103,11 +105,8 @@ impl Board {
     /// Waits for the leader's answer of `len` words.
     pub fn announcement(&self, len: usize, group: &mut dyn Group) -> Vec<u64> {
         let bulletin = self.bulletin(len);
-        wait_until(&bulletin[0], self.postings, group);
-        bulletin[1..]
-            .iter()
-            .map(|word| word.load(Relaxed))
-            .collect()
+        wait_until(bulletin, self.postings, group);
+        (0..len).map(|index| word(bulletin, index)).collect()
     }
 
     /// Whether any rank finds the one opposite it in another cache. It waits for all.
@@ -139,21 +138,43 @@ impl Board {
     }
 
     fn bulletin(&self, len: usize) -> &[AtomicU64] {
-        self.segment
-            .words(self.start + Self::bytes(self.ranks, 0), 1 + len)
+        self.segment.words(
+            self.start + Self::bytes(self.ranks, 0),
+            lines(len) * LINE_WORDS,
+        )
     }
 }
 
-fn publish(cell: &[AtomicU64], serial: u64, words: &[u64]) {
-    cell[1..]
-        .iter()
-        .zip(words)
-        .for_each(|(slot, &word)| slot.store(word, Relaxed));
-    cell[0].store(serial, Release);
+/// The cache lines that hold a record of `words` words.
+const fn lines(words: usize) -> usize {
+    words.saturating_sub(1) / (LINE_WORDS - 1) + 1
 }
 
-fn wait_until(word: &AtomicU64, value: u64, group: &mut dyn Group) {
-    let reached = || word.load(Acquire) >= value;
+fn word(cell: &[AtomicU64], index: usize) -> u64 {
+    cell[index + 1 + index / (LINE_WORDS - 1)].load(Relaxed)
+}
+
+#[inline]
+fn publish(cell: &[AtomicU64], serial: u64, words: &[u64]) {
+    let mut words = words.iter();
+    for line in cell.chunks_exact(LINE_WORDS).take(lines(words.len())) {
+        line[1..]
+            .iter()
+            .zip(&mut words)
+            .for_each(|(slot, &word)| slot.store(word, Relaxed));
+        line[0].store(serial, Release);
+    }
+}
+
+/// Waits until each line of `cell` has reached `serial`.
+#[inline]
+fn wait_until(cell: &[AtomicU64], serial: u64, group: &mut dyn Group) {
+    let serials = || {
+        cell.iter()
+            .step_by(LINE_WORDS)
+            .map(|word| word.load(Acquire))
+    };
+    let reached = || serials().min() >= Some(serial);
     for _ in 0..SPINS {
         if reached() {
             return;

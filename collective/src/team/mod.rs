@@ -5,6 +5,7 @@ mod board;
 mod crew;
 mod distance;
 mod segment;
+mod tray;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -16,12 +17,14 @@ pub(crate) use self::board::Milestone;
 use self::board::{Board, RECORD_WORDS};
 pub(crate) use self::crew::Crew;
 use self::crew::Tier;
-use self::segment::{NO_TICKET, Segment};
+use self::segment::{NO_TICKET, PAGE, Segment};
+pub(crate) use self::tray::Tray;
 use crate::Group;
 use crate::group::{all_gather, sum_before, to_bytes, to_words};
 use crate::plan::Topology;
 
-/// The control segment holds the counter, on a cache line of its own, and then two boards.
+/// The control segment holds the counter, on a cache line of its own, then two boards, and, if
+/// all ranks are on one node, the tray.
 const COUNTER_BYTES: usize = 128;
 /// An idle team keeps buffers up to this size, so that the next file need not fault them in.
 const KEPT_ARENA_BYTES: usize = 32 << 20;
@@ -55,6 +58,7 @@ pub struct Team {
     /// The flat arrangement, for calls that cannot use `tier`.
     fallback: Option<Tier>,
     counter: Option<Counter>,
+    tray: Option<Tray>,
     has_messages: bool,
 }
 
@@ -74,14 +78,19 @@ impl Team {
         );
         let second_board = COUNTER_BYTES + Board::bytes(ranks, topology.nodes());
 
+        let boards_end = second_board + Board::bytes(ranks, 0);
+        let tray = (ranks > 1 && ranks == size).then(|| boards_end.next_multiple_of(PAGE));
+        let len = tray.map_or(boards_end, |start| start + to_usize(Tray::BYTES));
+
         let mut team = Self::new(group, Arc::clone(&topology), Tier::flat(size));
-        let Some(segment) = team.share(members, second_board + Board::bytes(ranks, 0)) else {
+        let Some(segment) = team.share(members, len) else {
             return (team, None);
         };
         let board =
             |start| (ranks > 1).then(|| Board::new(Arc::clone(&segment), start, place, ranks));
         team.tier = Tier::new(Arc::clone(&topology), board(COUNTER_BYTES));
         team.counter = (topology.nodes() == 1).then(|| Counter(Arc::clone(&segment)));
+        team.tray = tray.map(|start| Tray::new(Arc::clone(&segment), start));
 
         let node = Arc::new(Topology::from_leaders(vec![0; ranks]));
         let tier = Tier::new(Arc::clone(&node), board(second_board));
@@ -102,6 +111,7 @@ impl Team {
             tier,
             fallback: None,
             counter: None,
+            tray: None,
             has_messages: true,
         }
     }
@@ -204,6 +214,10 @@ impl Team {
     pub(crate) fn is_spread(&mut self) -> bool {
         let board = self.tier.board.as_mut();
         board.is_some_and(|board| board.is_spread(&mut *self.group))
+    }
+
+    pub(crate) fn tray(&self) -> Option<&Tray> {
+        self.tray.as_ref()
     }
 
     pub(crate) fn has_messages(&self) -> bool {
