@@ -20,7 +20,7 @@ pub use backoff::Backoff;
 pub use device::{Device, LockKind, Partial, ReadTransfer, Stripe, Traits, WriteTransfer};
 pub use errno::errno_of;
 pub use helper::spawn_helper;
-pub use independent::{Policy, Sieve};
+pub use independent::{Outline, Policy, Sieve, Stencil};
 pub use local::is_networked;
 pub use location::Location;
 pub use lock::{LockTimeout, RangeLock};

@@ -33,6 +33,7 @@ pub use memory::{Sink, Source};
 pub use primitive::{Encoding, Primitive};
 pub use selection::Selection;
 pub use signature::{Items, Signature};
+pub use walk::Copies;
 pub use window::Window;
 
 /// Why a datatype cannot be built or used.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Fingerprint, Layout};
+use crate::{Copies, Fingerprint, Layout};
 
 /// A range of a layout's positions whose pieces ascend from offset 0 or above.
 ///
@@ -141,6 +141,13 @@ impl<'a> Selection<'a> {
         self.layout.for_each_piece(self.positions(), |offset, len| {
             visit(offset.cast_unsigned(), len)
         });
+    }
+
+    /// Visits the same pieces, as many at once as follow one pattern.
+    #[inline]
+    pub fn for_each_copies(&self, mut visit: impl FnMut(Copies<'_>)) {
+        self.layout
+            .walk(self.positions(), &mut |batch| visit(Copies(batch)));
     }
 
     /// The fingerprint of the bytes' offsets.

@@ -1,5 +1,6 @@
 //! Visits a range of positions in batches, so that inner loops see many pieces at once.
 
+use std::mem;
 use std::ops::Range;
 
 use crate::Layout;
@@ -56,6 +57,38 @@ impl Batch<'_> {
                 }
             }
         }
+    }
+}
+
+/// Some consecutive pieces of a selection: equal copies of a pattern, evenly spaced.
+#[derive(Debug, Clone, Copy)]
+pub struct Copies<'a>(pub(crate) Batch<'a>);
+
+impl Copies<'_> {
+    /// How many there are.
+    #[inline]
+    pub fn count(&self) -> u64 {
+        self.0.count
+    }
+
+    /// The distance from each to the next.
+    #[inline]
+    pub fn stride(&self) -> u64 {
+        self.0.stride.cast_unsigned()
+    }
+
+    /// The offsets of the first copy's pieces.
+    #[inline]
+    pub fn pattern(&self) -> impl Iterator<Item = Range<u64>> + Clone {
+        let (run, pieces, start) = match self.0.shape {
+            Shape::Run(end) => (Some(Piece { offset: 0, end }), &[][..], 0),
+            Shape::Pieces { pieces, start } => (None, pieces, start),
+        };
+        let (base, pieces) = (self.0.offset, run.into_iter().chain(pieces.iter().copied()));
+        pieces.scan(start, move |position, piece| {
+            let offset = (base + piece.offset).cast_unsigned();
+            Some(offset..offset + piece.end - mem::replace(position, piece.end))
+        })
     }
 }
 

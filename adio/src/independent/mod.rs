@@ -4,12 +4,14 @@
 //! list of transfers, or *sieves*: it moves its whole span, gaps included, to save calls.
 
 mod read;
+mod stencil;
 mod write;
 
 use std::time::Duration;
 
 use weftio_datatype::{Layout, Order, Selection};
 
+pub use self::stencil::{Outline, Stencil};
 use crate::Traits;
 
 /// Pieces of memory shorter than this are cheaper to copy together than to list for the kernel.

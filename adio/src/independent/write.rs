@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use weftio_datatype::{Selection, Source, Window, to_usize, warm};
 
-use super::{LONGEST_LIST, Policy, Shape, Sieve, first_list, first_window, is_listable};
+use super::{LONGEST_LIST, Policy, Shape, Sieve, Stencil, first_list, first_window, is_listable};
 use crate::{LockKind, Partial, Store, WriteTransfer};
 
 /// The kernel holds the file's lock while it copies, so it should not wait there for memory.
@@ -43,22 +43,20 @@ impl Store {
         Ok(())
     }
 
-    /// Stores the `runs` of `image`, which stands for the file from `offset` on.
-    /// They ascend, and the bytes between them keep their content.
+    /// Stores the runs of `image` that `stencil` names. The image stands for the file from `offset`
+    /// on, and the bytes between the runs keep their content.
     pub fn write_runs(
         &self,
         offset: u64,
         image: &[u8],
-        runs: impl Iterator<Item = Range<usize>> + Clone,
+        stencil: impl Stencil,
         policy: &Policy,
     ) -> Result<(), Partial> {
-        let Some(first) = runs.clone().next() else {
+        let Some(outline) = stencil.outline() else {
             return Ok(());
         };
-        let (end, bytes, pieces) = runs.clone().fold((0, 0, 0), |(_, bytes, pieces), run| {
-            (run.end, bytes + run.len() as u64, pieces + 1)
-        });
-        let span = offset + first.start as u64..offset + end as u64;
+        let (bytes, pieces) = (outline.bytes, outline.runs);
+        let span = offset + outline.span.start as u64..offset + outline.span.end as u64;
         let sieve = policy.sieves_write(
             self.traits(),
             Shape {
@@ -74,14 +72,9 @@ impl Store {
         };
         self.guarded(span.clone(), kind, policy, |locked| {
             if sieve && locked {
-                return self.rewrite(span, |old| {
-                    runs.for_each(|run| {
-                        old[run.start - first.start..run.end - first.start]
-                            .copy_from_slice(&image[run])
-                    });
-                });
+                return self.rewrite(span, |old| stencil.overlay(image, outline.span, old));
             }
-            let mut transfers = runs.map(|run| WriteTransfer {
+            let mut transfers = stencil.runs().map(|run| WriteTransfer {
                 offset: offset + run.start as u64,
                 data: &image[run],
             });

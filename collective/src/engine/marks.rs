@@ -1,9 +1,16 @@
 //! Which bytes of a window are in use: a bitmap that the ranks of a node fill together.
 
+use std::iter;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use weftio_adio::{Outline, Stencil};
 use weftio_datatype::{Selection, to_usize};
+
+use super::blend::copy_marked;
+
+/// Fewer copies of a pattern are marked more quickly one by one.
+const FEWEST_STAMPED: usize = 32;
 
 /// One bit for each *grain* of a window: the largest power of two that divides all offsets.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +30,12 @@ impl<'a> Marks<'a> {
     /// Marks the bytes of `file`, in a window that starts at `offset`.
     pub fn mark_selection(&self, offset: u64, file: Selection<'_>) {
         let mut marker = self.marker();
-        file.for_each_piece(|at, len| marker.mark(to_usize(at - offset), to_usize(len)));
+        let within =
+            |piece: Range<u64>| to_usize(piece.start - offset)..to_usize(piece.end - offset);
+        file.for_each_copies(|copies| {
+            let (count, stride) = (to_usize(copies.count()), to_usize(copies.stride()));
+            marker.mark_copies(copies.pattern().map(within), count, stride);
+        });
     }
 
     pub fn marker(&self) -> Marker<'a> {
@@ -32,18 +44,6 @@ impl<'a> Marks<'a> {
             word: 0,
             bits: 0,
         }
-    }
-
-    /// The marked stretches, as bytes from the window's start.
-    pub fn runs(&self) -> impl Iterator<Item = Range<usize>> + Clone + use<'a> {
-        let (marks, mut at) = (*self, 0);
-        std::iter::from_fn(move || {
-            let start = marks.next_bit(at, 0)?;
-            at = marks
-                .next_bit(start, u64::MAX)
-                .unwrap_or(marks.words.len() * 64);
-            Some(start << marks.grain_shift..at << marks.grain_shift)
-        })
     }
 
     /// Clears all marks, and returns how many bytes they stood for.
@@ -73,6 +73,49 @@ impl<'a> Marks<'a> {
     }
 }
 
+impl Stencil for Marks<'_> {
+    fn runs(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut at = 0;
+        iter::from_fn(move || {
+            let start = self.next_bit(at, 0)?;
+            at = self
+                .next_bit(start, u64::MAX)
+                .unwrap_or(self.words.len() * 64);
+            Some(start << self.grain_shift..at << self.grain_shift)
+        })
+    }
+
+    fn outline(&self) -> Option<Outline> {
+        let start = self.next_bit(0, 0)?;
+        let (mut end, mut grains, mut runs, mut before) = (0, 0, 0, 0);
+        for (index, word) in self.words.iter().enumerate() {
+            let bits = word.load(Relaxed);
+            if bits != 0 {
+                end = (index + 1) * 64 - bits.leading_zeros() as usize;
+                grains += u64::from(bits.count_ones());
+                runs += u64::from((bits & !(bits << 1 | before >> 63)).count_ones());
+            }
+            before = bits;
+        }
+        Some(Outline {
+            span: start << self.grain_shift..end << self.grain_shift,
+            bytes: grains << self.grain_shift,
+            runs,
+        })
+    }
+
+    fn overlay(&self, image: &[u8], span: Range<usize>, target: &mut [u8]) {
+        let (grain, word_bytes) = (1 << self.grain_shift, 64 << self.grain_shift);
+        for index in span.start / word_bytes..span.end.div_ceil(word_bytes) {
+            let first = index * word_bytes;
+            let part = first.max(span.start)..span.end.min(first + word_bytes);
+            let bits = self.words[index].load(Relaxed) >> ((part.start - first) / grain);
+            let target = &mut target[part.start - span.start..part.end - span.start];
+            copy_marked(&image[part], target, bits, grain);
+        }
+    }
+}
+
 /// Collects the marks that fall in one word, so that it takes one atomic operation.
 pub(super) struct Marker<'a> {
     marks: Marks<'a>,
@@ -81,21 +124,65 @@ pub(super) struct Marker<'a> {
 }
 
 impl Marker<'_> {
+    /// Marks `count` copies of the ascending pieces of `pattern`, each `stride` after the last.
     #[inline]
-    pub fn mark(&mut self, start: usize, len: usize) {
+    pub fn mark_copies(
+        &mut self,
+        pattern: impl Iterator<Item = Range<usize>> + Clone,
+        count: usize,
+        stride: usize,
+    ) {
+        let shift = self.marks.grain_shift;
+        if count >= FEWEST_STAMPED && stride >> shift <= 64 {
+            let mut pieces = pattern
+                .map(|piece| (piece.start >> shift, piece.len() >> shift))
+                .peekable();
+            let start = pieces.peek().map_or(0, |first| first.0);
+            let bits = pieces.fold(0, |bits, (at, len)| bits | low_bits(len) << (at - start));
+            return self.stamp(bits, start, count, stride >> shift);
+        }
+        for distance in (0..count).map(|copy| copy * stride) {
+            pattern
+                .clone()
+                .for_each(|piece| self.mark(piece.start + distance, piece.len()));
+        }
+    }
+
+    /// Sets `count` copies of `bits`, `period` apart from bit `start` on, a whole word at a time.
+    fn stamp(&mut self, bits: u64, start: usize, count: usize, period: usize) {
+        let repeated = (0..128)
+            .step_by(period)
+            .fold(0, |all, at| all | u128::from(bits) << at);
+        let (mut bit, end) = (start, start + count * period);
+        while bit < end {
+            let len = (end - bit).min(64 - bit % 64);
+            let next = repeated >> ((bit - start) % period) & u128::from(low_bits(len));
+            self.add(bit, u64::try_from(next).expect("it is cut to a word"));
+            bit += len;
+        }
+    }
+
+    #[inline]
+    fn mark(&mut self, start: usize, len: usize) {
         let (mut bit, mut left) = (
             start >> self.marks.grain_shift,
             len >> self.marks.grain_shift,
         );
         while left > 0 {
-            if bit / 64 != self.word {
-                self.flush();
-                self.word = bit / 64;
-            }
             let count = left.min(64 - bit % 64);
-            self.bits |= u64::MAX >> (64 - count) << (bit % 64);
+            self.add(bit, low_bits(count));
             (bit, left) = (bit + count, left - count);
         }
+    }
+
+    /// Sets `bits` from number `first` on. They end within its word.
+    #[inline]
+    fn add(&mut self, first: usize, bits: u64) {
+        if first / 64 != self.word {
+            self.flush();
+            self.word = first / 64;
+        }
+        self.bits |= bits << (first % 64);
     }
 
     #[inline]
@@ -104,6 +191,12 @@ impl Marker<'_> {
             self.marks.words[self.word].fetch_or(std::mem::take(&mut self.bits), Relaxed);
         }
     }
+}
+
+/// A word with the lowest `count` bits set, from 1 to 64.
+#[inline]
+fn low_bits(count: usize) -> u64 {
+    u64::MAX >> (64 - count)
 }
 
 impl Drop for Marker<'_> {

@@ -10,14 +10,14 @@ const SHORTEST_KERNEL_SERIES: usize = 16;
 /// `count` runs of `len` bytes, `stride` apart.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Series {
-    start: usize,
-    len: usize,
-    count: usize,
-    stride: usize,
+    pub start: usize,
+    pub len: usize,
+    pub count: usize,
+    pub stride: usize,
 }
 
 impl Series {
-    pub fn runs(self) -> impl Iterator<Item = Range<usize>> {
+    fn runs(self) -> impl Iterator<Item = Range<usize>> {
         (0..self.count)
             .map(move |index| self.start + index * self.stride)
             .map(move |start| start..start + self.len)

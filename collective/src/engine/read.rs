@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use weftio_adio::Stencil;
 use weftio_datatype::{Sink, to_usize};
 
 use super::parcel::{Description, describe};

@@ -1,8 +1,11 @@
 //! The two halves of a round of writing.
 
+use std::iter;
+
+use weftio_adio::Stencil;
 use weftio_datatype::{Source, to_usize};
 
-use super::parcel::{Description, describe};
+use super::parcel::{Description, Series, describe};
 use super::{Engine, Round, STAGING_SLOTS};
 use crate::team::Slot;
 
@@ -82,10 +85,15 @@ impl<'a> Engine<'a> {
             description.unpack(&message, &mut unsafe { slot.window(0) });
             if !self.job.solid {
                 let mut marker = self.marks(&slot).marker();
-                description
-                    .series()
-                    .flat_map(|series| series.runs())
-                    .for_each(|run| marker.mark(run.start, run.len()));
+                for Series {
+                    start,
+                    len,
+                    count,
+                    stride,
+                } in description.series()
+                {
+                    marker.mark_copies(iter::once(start..start + len), count, stride);
+                }
             }
         }
     }
@@ -106,7 +114,7 @@ impl<'a> Engine<'a> {
                 &image[to_usize(used.start - offset)..to_usize(used.end - offset)],
             )
         } else {
-            store.write_runs(offset, image, marks.runs(), &self.job.policy)
+            store.write_runs(offset, image, marks, &self.job.policy)
         };
         self.tally.covered += if self.job.solid {
             used.end - used.start

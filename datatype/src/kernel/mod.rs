@@ -44,6 +44,7 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
             match batch.shape {
                 Shape::Run(1) => self.each(batch, exactly::<1>),
                 Shape::Run(2) => self.each(batch, exactly::<2>),
+                Shape::Run(3) => self.each(batch, both_ends::<2>),
                 Shape::Run(4) => self.each(batch, exactly::<4>),
                 Shape::Run(8) => self.each(batch, exactly::<8>),
                 Shape::Run(16) => self.each(batch, exactly::<16>),
@@ -117,6 +118,8 @@ unsafe fn any_length(from: *const u8, to: *mut u8, len: usize) {
                 }
             }
             4..8 => both_ends::<4>(from, to, len),
+            2..4 => both_ends::<2>(from, to, len),
+            1 => exactly::<1>(from, to, len),
             _ => ptr::copy_nonoverlapping(from, to, len),
         }
     }
