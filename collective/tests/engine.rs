@@ -20,6 +20,8 @@ struct Scenario {
     nodes: Vec<u8>,
     /// The file as stretches: a length in grains, and a bit for each rank that accesses it.
     stretches: Vec<(u64, u8)>,
+    /// How often they are repeated.
+    repeats: usize,
     grain: u64,
     old_len: usize,
     aggregators: usize,
@@ -38,8 +40,7 @@ fn scenarios(overlapping: bool) -> impl Strategy<Value = Scenario> {
                 .prop_map(|owner| 1u8 << owner)
                 .boxed()
         };
-        let stretches = (prop::collection::vec((1u64..9, owners), 0..12), 1usize..40);
-        let stretches = stretches.prop_map(|(period, repeats)| period.repeat(repeats));
+        let stretches = (prop::collection::vec((1u64..9, owners), 0..12), 1usize..90);
         let tuning = (
             1..=ranks,
             prop::sample::select(vec![100, 256, 4096, 1 << 20]),
@@ -52,18 +53,19 @@ fn scenarios(overlapping: bool) -> impl Strategy<Value = Scenario> {
         );
         let access = (
             stretches,
-            prop::sample::select(vec![1, 8]),
+            prop::sample::select(vec![1, 1, 2, 4, 8, 16]),
             0usize..3000,
             1u64..3,
         );
         (prop::collection::vec(0u8..4, ranks), access, tuning).prop_map(
             |(
                 nodes,
-                (stretches, grain, old_len, passes),
+                ((stretches, repeats), grain, old_len, passes),
                 (aggregators, buffer, stripe, preference),
             )| Scenario {
                 nodes,
                 stretches,
+                repeats,
                 grain,
                 old_len,
                 aggregators,
@@ -80,8 +82,9 @@ impl Scenario {
     fn offsets(&self, rank: usize) -> Vec<usize> {
         let bytes = self
             .stretches
-            .iter()
-            .flat_map(|&(len, owners)| vec![owners; to_usize(len * self.grain)]);
+            .repeat(self.repeats)
+            .into_iter()
+            .flat_map(|(len, owners)| vec![owners; to_usize(len * self.grain)]);
         bytes
             .enumerate()
             .filter(|(_, owners)| owners >> rank & 1 == 1)
@@ -89,12 +92,23 @@ impl Scenario {
             .collect()
     }
 
+    /// Odd ranks list all their pieces, and even ones repeat a pattern.
     fn layout(&self, rank: usize) -> Layout {
-        let bytes = self
-            .offsets(rank)
-            .into_iter()
-            .map(|at| (at.cast_signed() as i64, 1));
-        Datatype::byte().hindexed(bytes).unwrap().layout().clone()
+        let copies = if rank % 2 == 1 { 1 } else { self.repeats };
+        let offsets = self.offsets(rank);
+        let bytes = offsets[..offsets.len() / copies]
+            .iter()
+            .map(|&at| (at.cast_signed() as i64, 1));
+        let period = self
+            .stretches
+            .iter()
+            .map(|(len, _)| len * self.grain)
+            .sum::<u64>();
+        let pattern = Datatype::byte().hindexed(bytes).unwrap();
+        pattern
+            .layout()
+            .repeated(copies as u64, period.cast_signed())
+            .unwrap()
     }
 
     fn data(&self, rank: usize) -> Vec<u8> {
@@ -183,7 +197,7 @@ impl Scenario {
             },
             meter: &Meter::default(),
         };
-        let read_only = setting.direction == Direction::Read && self.grain == 1;
+        let read_only = setting.direction == Direction::Read && self.grain < 4;
         let mut session = Session::new(Some(team), setting).read_only(read_only);
         let moved = (0..passes).map(|pass| {
             let bytes = file.len() * pass / passes..file.len() * (pass + 1) / passes;

@@ -110,6 +110,13 @@ impl Facts {
     }
 }
 
+/// Whether `count` copies of a pattern are many, and its `pieces` of `size` bytes few and short.
+/// They are then best copied by columns: one piece of every copy, and then the next.
+#[inline]
+pub(crate) fn is_fine_pattern(count: u64, pieces: u64, size: u64) -> bool {
+    count >= 16 && pieces <= 16 && size < 64 * pieces
+}
+
 impl Tree {
     pub fn branch(kind: Kind, mut facts: Facts) -> Result<Self, TypeError> {
         facts.depth += 1;
@@ -161,14 +168,42 @@ impl Tree {
             bits: one.bits | stride.cast_unsigned(),
             depth: one.depth,
         };
+        let child = if is_fine_pattern(count, one.pieces, one.size) {
+            self.listed()
+        } else {
+            self.clone()
+        };
         Self::branch(
             Kind::Repeat {
                 count,
                 stride,
-                child: self.clone(),
+                child,
             },
             facts,
         )
+    }
+
+    /// The same pieces as one list, so that a walk visits all copies of it in one batch.
+    fn listed(&self) -> Self {
+        match self {
+            Self::Branch(branch) if !matches!(branch.kind, Kind::Pieces(_)) => {
+                let (mut pieces, mut end) = (Vec::new(), 0);
+                let layout = Layout {
+                    origin: 0,
+                    tree: self.clone(),
+                };
+                layout.for_each_piece(0..self.size(), |offset, len| {
+                    end += len;
+                    pieces.push(Piece { offset, end });
+                });
+                Self::Branch(Arc::new(Branch {
+                    kind: Kind::Pieces(pieces),
+                    facts: branch.facts,
+                    fingerprint: OnceLock::new(),
+                }))
+            }
+            _ => self.clone(),
+        }
     }
 }
 

@@ -95,8 +95,22 @@ fn cases(least_gap: i64) -> impl Strategy<Value = Case> {
     })
 }
 
+/// The same, or many copies of a small one, which have loops of their own.
+fn long_cases(least_gap: i64) -> impl Strategy<Value = Case> {
+    let small = cases(least_gap).prop_filter("small", |case| case.offsets.len() < 200);
+    let many = (small, 10u64..150, least_gap..20).prop_map(|(case, count, gap)| {
+        let stride = case.datatype.extent() + gap;
+        let offsets = (0..count.cast_signed()).flat_map(|at| case.copies(at * stride, 1));
+        Case {
+            offsets: offsets.collect(),
+            datatype: case.datatype.hvector(count, 1, stride).unwrap(),
+        }
+    });
+    prop_oneof![cases(least_gap), many]
+}
+
 fn any_case() -> impl Strategy<Value = Case> {
-    prop_oneof![cases(0), cases(-90)]
+    prop_oneof![long_cases(0), long_cases(-90)]
 }
 
 fn pattern(len: u64) -> Vec<u8> {
@@ -134,10 +148,17 @@ fn check_selection(selection: Selection<'_>, offsets: &[u64], probe: u64) {
         pieces += 1;
     });
     assert_eq!(selection.pieces(), pieces);
+    let mut seen = Vec::new();
+    selection.for_each_copies(|copies| {
+        for distance in (0..copies.count()).map(|copy| copy * copies.stride()) {
+            seen.extend(copies.pattern().flatten().map(|at| at + distance));
+        }
+    });
+    assert_eq!(seen, offsets);
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 400, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn any_range_has_the_models_offsets(case in any_case(), a: usize, b: usize) {
@@ -162,7 +183,7 @@ proptest! {
     }
 
     #[test]
-    fn copies_move_exactly_the_selected_bytes(file in cases(0), memory in any_case(), distant: bool) {
+    fn copies_move_exactly_the_selected_bytes(file in long_cases(0), memory in any_case(), distant: bool) {
         let ((file, in_file), (memory, in_memory)) = (file.grounded(), memory.grounded());
         let selection = Selection::ascending(&file, 0..file.size().min(memory.size()));
         let pairs = || in_file.iter().zip(&in_memory).take(to_usize(selection.len()));

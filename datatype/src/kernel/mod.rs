@@ -9,8 +9,12 @@ use std::ptr;
 pub use self::cpu::warm;
 pub(crate) use self::cpu::{LINE, fence, prefetch};
 pub(crate) use self::stream::{copy_past_caches, whole_lines};
+use crate::layout::is_fine_pattern;
 use crate::walk::{Batch, Shape};
-use crate::{Layout, to_usize};
+use crate::{Layout, Order, to_usize};
+
+/// The copies of a pattern that are taken by columns at once. Their lines stay in the first cache.
+const COLUMN_HEIGHT: u64 = 64;
 
 /// Copies `positions` of `layout` from `base` plus their offsets to `packed`, or back if `SCATTER`.
 ///
@@ -23,7 +27,7 @@ pub(crate) unsafe fn copy<const SCATTER: bool>(
     base: *mut u8,
     packed: *mut u8,
 ) {
-    let mut cursor = Cursor::<SCATTER> { base, packed };
+    let mut cursor = Cursor::<SCATTER>::new(layout, base, packed);
     // SAFETY: the batches are the pieces that the caller vouches for, in order.
     layout.walk(positions, &mut |batch| unsafe { cursor.copy_batch(&batch) });
 }
@@ -31,37 +35,96 @@ pub(crate) unsafe fn copy<const SCATTER: bool>(
 struct Cursor<const SCATTER: bool> {
     base: *mut u8,
     packed: *mut u8,
+    /// No byte is written twice, so the pieces may be copied in any order.
+    any_order: bool,
 }
 
 impl<const SCATTER: bool> Cursor<SCATTER> {
-    /// Picks the loop once for the whole batch, so that its body is a few fixed-size moves.
-    ///
+    fn new(layout: &Layout, base: *mut u8, packed: *mut u8) -> Self {
+        Self {
+            base,
+            packed,
+            any_order: !SCATTER || layout.order() == Order::Ascending,
+        }
+    }
+
     /// # Safety
     /// As for [`copy`].
     unsafe fn copy_batch(&mut self, batch: &Batch<'_>) {
+        if let Shape::Pieces { pieces, start } = batch.shape
+            && self.any_order
+            && let Some(last) = pieces.last()
+            && is_fine_pattern(batch.count, pieces.len() as u64, last.end - start)
+        {
+            // SAFETY: the caller's promise.
+            return unsafe { self.copy_columns(batch, last.end - start) };
+        }
+        // SAFETY: the caller's promise.
+        unsafe { self.copy_spaced(batch, 0) }
+    }
+
+    /// Copies a pattern of `size` bytes one piece at a time, so that each loop has one length.
+    ///
+    /// # Safety
+    /// As for [`copy`].
+    unsafe fn copy_columns(&mut self, batch: &Batch<'_>, size: u64) {
+        for first in (0..batch.count).step_by(to_usize(COLUMN_HEIGHT)) {
+            let count = COLUMN_HEIGHT.min(batch.count - first);
+            let distance = first.cast_signed().wrapping_mul(batch.stride);
+            let mut top = self.packed;
+            Batch { count: 1, ..*batch }.for_each_piece(|offset, len| {
+                let column = Batch {
+                    offset: offset.wrapping_add(distance),
+                    count,
+                    stride: batch.stride,
+                    shape: Shape::Run(len),
+                };
+                let mut cursor = Self {
+                    packed: top,
+                    ..*self
+                };
+                // SAFETY: the columns are the batch's pieces, each with its own packed bytes.
+                unsafe { cursor.copy_spaced(&column, to_usize(size - len)) };
+                top = top.wrapping_add(to_usize(len));
+            });
+            self.packed = self.packed.wrapping_add(to_usize(count * size));
+        }
+    }
+
+    /// Picks the loop once for the whole batch, so that its body is a few fixed-size moves.
+    ///
+    /// # Safety
+    /// As for [`copy`], with `gap` packed bytes skipped after each piece.
+    #[inline(always)]
+    unsafe fn copy_spaced(&mut self, batch: &Batch<'_>, gap: usize) {
         // SAFETY: each arm's copy suits its lengths; the caller vouches for the memory.
         unsafe {
             match batch.shape {
-                Shape::Run(1) => self.each(batch, exactly::<1>),
-                Shape::Run(2) => self.each(batch, exactly::<2>),
-                Shape::Run(3) => self.each(batch, both_ends::<2>),
-                Shape::Run(4) => self.each(batch, exactly::<4>),
-                Shape::Run(8) => self.each(batch, exactly::<8>),
-                Shape::Run(16) => self.each(batch, exactly::<16>),
-                Shape::Run(5..8) => self.each(batch, both_ends::<4>),
-                Shape::Run(9..16) => self.each(batch, both_ends::<8>),
-                Shape::Run(17..=32) => self.each(batch, both_ends::<16>),
-                Shape::Run(33..=64) => self.each(batch, both_ends::<32>),
-                Shape::Run(65..=128) => self.each(batch, both_ends::<64>),
-                _ => self.each(batch, any_length),
+                Shape::Run(1) => self.each(batch, gap, exactly::<1>),
+                Shape::Run(2) => self.each(batch, gap, exactly::<2>),
+                Shape::Run(3) => self.each(batch, gap, both_ends::<2>),
+                Shape::Run(4) => self.each(batch, gap, exactly::<4>),
+                Shape::Run(8) => self.each(batch, gap, exactly::<8>),
+                Shape::Run(16) => self.each(batch, gap, exactly::<16>),
+                Shape::Run(5..8) => self.each(batch, gap, both_ends::<4>),
+                Shape::Run(9..16) => self.each(batch, gap, both_ends::<8>),
+                Shape::Run(17..=32) => self.each(batch, gap, both_ends::<16>),
+                Shape::Run(33..=64) => self.each(batch, gap, both_ends::<32>),
+                Shape::Run(65..=128) => self.each(batch, gap, both_ends::<64>),
+                _ => self.each(batch, gap, any_length),
             }
         }
     }
 
     /// # Safety
-    /// As for [`copy`], and `copy_piece` suits the length of every piece.
+    /// As for [`copy_spaced`](Self::copy_spaced), and `copy_piece` suits the length of every piece.
     #[inline(always)]
-    unsafe fn each(&mut self, batch: &Batch<'_>, copy_piece: unsafe fn(*const u8, *mut u8, usize)) {
+    unsafe fn each(
+        &mut self,
+        batch: &Batch<'_>,
+        gap: usize,
+        copy_piece: unsafe fn(*const u8, *mut u8, usize),
+    ) {
         let (base, mut packed) = (self.base, self.packed);
         batch.for_each_piece(
             #[inline(always)]
@@ -75,7 +138,7 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
                 };
                 // SAFETY: the caller vouches for the piece and for the next packed bytes.
                 unsafe { copy_piece(from, to, to_usize(len)) };
-                packed = packed.wrapping_add(to_usize(len));
+                packed = packed.wrapping_add(to_usize(len) + gap);
             },
         );
         self.packed = packed;

@@ -21,16 +21,18 @@ pub(crate) unsafe fn copy_past_caches<const SCATTER: bool>(
     base: *mut u8,
     packed: *mut u8,
 ) {
-    let mut cursor = Cursor::<SCATTER> { base, packed };
+    let mut cursor = Cursor::<SCATTER>::new(layout, base, packed);
     layout.walk(positions, &mut |batch| {
         let aligned = |len: u64| (len | cursor.packed.addr() as u64).is_multiple_of(VECTOR as u64);
         // SAFETY: the batches are the pieces that the caller vouches for, in order. Whole vectors
         // keep the packed bytes aligned.
         unsafe {
             match batch.shape {
-                Shape::Run(len) if !SCATTER && aligned(len) => cursor.each(&batch, whole_vectors),
+                Shape::Run(len) if !SCATTER && aligned(len) => {
+                    cursor.each(&batch, 0, whole_vectors)
+                }
                 Shape::Run(len) if SCATTER && len >= LINE as u64 => {
-                    cursor.each(&batch, whole_lines)
+                    cursor.each(&batch, 0, whole_lines)
                 }
                 _ => cursor.copy_batch(&batch),
             }
