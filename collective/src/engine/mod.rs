@@ -7,7 +7,6 @@
 //! A round has two halves, exchange and device, and the second half of one round runs after the
 //! first half of the next. So a rank waits only for ranks that are a whole round behind.
 
-mod blend;
 mod marks;
 mod parcel;
 mod read;

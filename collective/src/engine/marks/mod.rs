@@ -1,5 +1,10 @@
 //! Which bytes of a window are in use: a bitmap that the ranks of a node fill together.
 
+mod blend;
+mod marker;
+#[cfg(test)]
+mod tests;
+
 use std::iter;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -7,10 +12,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use weftio_adio::{Outline, Stencil};
 use weftio_datatype::{Selection, to_usize};
 
-use super::blend::copy_marked;
-
-/// Fewer copies of a pattern are marked more quickly one by one.
-const FEWEST_STAMPED: usize = 32;
+use self::blend::copy_marked;
+use self::marker::Marker;
 
 /// One bit for each *grain* of a window: the largest power of two that divides all offsets.
 #[derive(Debug, Clone, Copy)]
@@ -39,11 +42,7 @@ impl<'a> Marks<'a> {
     }
 
     pub fn marker(&self) -> Marker<'a> {
-        Marker {
-            marks: *self,
-            word: 0,
-            bits: 0,
-        }
+        Marker::new(*self)
     }
 
     /// Clears all marks, and returns how many bytes they stood for.
@@ -113,94 +112,5 @@ impl Stencil for Marks<'_> {
             let target = &mut target[part.start - span.start..part.end - span.start];
             copy_marked(&image[part], target, bits, grain);
         }
-    }
-}
-
-/// Collects the marks that fall in one word, so that it takes one atomic operation.
-pub(super) struct Marker<'a> {
-    marks: Marks<'a>,
-    word: usize,
-    bits: u64,
-}
-
-impl Marker<'_> {
-    /// Marks `count` copies of the ascending pieces of `pattern`, each `stride` after the last.
-    #[inline]
-    pub fn mark_copies(
-        &mut self,
-        pattern: impl Iterator<Item = Range<usize>> + Clone,
-        count: usize,
-        stride: usize,
-    ) {
-        let shift = self.marks.grain_shift;
-        if count >= FEWEST_STAMPED && stride >> shift <= 64 {
-            let mut pieces = pattern
-                .map(|piece| (piece.start >> shift, piece.len() >> shift))
-                .peekable();
-            let start = pieces.peek().map_or(0, |first| first.0);
-            let bits = pieces.fold(0, |bits, (at, len)| bits | low_bits(len) << (at - start));
-            return self.stamp(bits, start, count, stride >> shift);
-        }
-        for distance in (0..count).map(|copy| copy * stride) {
-            pattern
-                .clone()
-                .for_each(|piece| self.mark(piece.start + distance, piece.len()));
-        }
-    }
-
-    /// Sets `count` copies of `bits`, `period` apart from bit `start` on, a whole word at a time.
-    fn stamp(&mut self, bits: u64, start: usize, count: usize, period: usize) {
-        let repeated = (0..128)
-            .step_by(period)
-            .fold(0, |all, at| all | u128::from(bits) << at);
-        let (mut bit, end) = (start, start + count * period);
-        while bit < end {
-            let len = (end - bit).min(64 - bit % 64);
-            let next = repeated >> ((bit - start) % period) & u128::from(low_bits(len));
-            self.add(bit, u64::try_from(next).expect("it is cut to a word"));
-            bit += len;
-        }
-    }
-
-    #[inline]
-    fn mark(&mut self, start: usize, len: usize) {
-        let (mut bit, mut left) = (
-            start >> self.marks.grain_shift,
-            len >> self.marks.grain_shift,
-        );
-        while left > 0 {
-            let count = left.min(64 - bit % 64);
-            self.add(bit, low_bits(count));
-            (bit, left) = (bit + count, left - count);
-        }
-    }
-
-    /// Sets `bits` from number `first` on. They end within its word.
-    #[inline]
-    fn add(&mut self, first: usize, bits: u64) {
-        if first / 64 != self.word {
-            self.flush();
-            self.word = first / 64;
-        }
-        self.bits |= bits << (first % 64);
-    }
-
-    #[inline]
-    fn flush(&mut self) {
-        if self.bits != 0 {
-            self.marks.words[self.word].fetch_or(std::mem::take(&mut self.bits), Relaxed);
-        }
-    }
-}
-
-/// A word with the lowest `count` bits set, from 1 to 64.
-#[inline]
-fn low_bits(count: usize) -> u64 {
-    u64::MAX >> (64 - count)
-}
-
-impl Drop for Marker<'_> {
-    fn drop(&mut self) {
-        self.flush();
     }
 }
