@@ -56,10 +56,13 @@ impl Store {
         timeout: Duration,
     ) -> io::Result<RangeLock<'_>> {
         self.meter.time(Phase::Locks, || {
-            if !range.is_empty() {
-                self.wait_for_lock(&range, kind, timeout)?;
-            }
+            let notice = if range.is_empty() {
+                None
+            } else {
+                self.wait_for_lock(&range, kind, timeout)?
+            };
             let lock = RangeLock { store: self, range };
+            notice.map_or(Ok(()), RangeLock::release)?;
             if self.locks_leave_caches_stale() {
                 self.device().refresh()?;
             }
@@ -114,21 +117,22 @@ impl Store {
         self.traits().networked && !self.traits().rewritable
     }
 
+    /// Locks `range`. If a keeper had to be told of the wait, the notice is left to withdraw.
     fn wait_for_lock(
         &self,
         range: &Range<u64>,
         kind: LockKind,
         timeout: Duration,
-    ) -> io::Result<()> {
+    ) -> io::Result<Option<RangeLock<'_>>> {
         let (mut backoff, mut notice) = (Backoff::up_to(LONGEST_NAP), None);
         loop {
             self.let_go();
             let patience = match self.locks.try_lock(range, kind)? {
-                Attempt::Granted => return Ok(()),
+                Attempt::Granted => return Ok(notice),
                 Attempt::HeldElsewhere if self.may_be_kept(range) => {
                     // A notice within the range would be in our own way.
                     if notice.is_none() && range.end <= SENTINEL.start {
-                        notice = self.lock_sentinel().ok().flatten();
+                        notice = self.lock_sentinel()?;
                     }
                     timeout.max(SHORTEST_WAIT_FOR_KEPT)
                 }
