@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
 use std::{array, hint};
 
 use weftio_adio::Backoff;
 
+use super::cores;
 use super::distance::{self, TRAIL_WORDS};
 use super::segment::Segment;
 use crate::Group;
@@ -24,6 +26,8 @@ const WORDS_PER_RANK: usize = CELLS_PER_RANK * CELL_WORDS + TRAIL_WORDS;
 
 /// Looks before the core is given away: about as long as another rank's small write.
 const SPINS: u32 = 256;
+/// A shorter wait makes no call to the group, which would give the core away a second time.
+const QUIET_WAIT: Duration = Duration::from_micros(100);
 
 /// A point in the sequence of arrivals, which all ranks of a node go through alike.
 #[derive(Debug, Clone, Copy, Default)]
@@ -38,6 +42,7 @@ pub(crate) struct Board {
     ranks: usize,
     arrivals: u64,
     postings: u64,
+    spins: u32,
 }
 
 impl Board {
@@ -54,7 +59,22 @@ impl Board {
             ranks,
             arrivals: 0,
             postings: 0,
+            spins: 0,
         }
+    }
+
+    /// Has waits spin before they yield, which pays only if no rank of the node needs the core.
+    pub fn spinning(self, spinning: bool) -> Self {
+        Self {
+            spins: if spinning { SPINS } else { 0 },
+            ..self
+        }
+    }
+
+    /// Whether the ranks may run on as many cores as they are. It waits for all.
+    pub fn has_core_for_each(&mut self, group: &mut dyn Group) -> bool {
+        self.post(cores::allowed());
+        cores::count(&self.merged(cores::union, group)) >= self.ranks
     }
 
     /// Tells the others that this rank's work so far is done, without waiting.
@@ -66,7 +86,8 @@ impl Board {
 
     /// Waits until every rank has arrived at `milestone`.
     pub fn wait_for(&self, milestone: Milestone, group: &mut dyn Group) {
-        (0..self.ranks).for_each(|place| wait_until(&self.cell(place, 0)[..1], milestone.0, group));
+        (0..self.ranks)
+            .for_each(|place| self.wait_until(&self.cell(place, 0)[..1], milestone.0, group));
     }
 
     /// Shows `record` to the others.
@@ -81,7 +102,7 @@ impl Board {
     pub fn records<const N: usize>(&self, group: &mut dyn Group) -> impl Iterator<Item = [u64; N]> {
         (0..self.ranks).map(move |place| {
             let cell = &self.posting(place)[..lines(N) * LINE_WORDS];
-            wait_until(cell, self.postings, group);
+            self.wait_until(cell, self.postings, group);
             array::from_fn(|index| word(cell, index))
         })
     }
@@ -105,7 +126,7 @@ impl Board {
     /// Waits for the leader's answer of `len` words.
     pub fn announcement(&self, len: usize, group: &mut dyn Group) -> Vec<u64> {
         let bulletin = self.bulletin(len);
-        wait_until(bulletin, self.postings, group);
+        self.wait_until(bulletin, self.postings, group);
         (0..len).map(|index| word(bulletin, index)).collect()
     }
 
@@ -118,6 +139,30 @@ impl Board {
         self.wait_for(laid, group);
         self.post([distance::is_distant(self.trail(opposite)).into()]);
         self.merged(|[a], [b]| [a | b], group) == [1]
+    }
+
+    /// Waits until each line of `cell` has reached `serial`.
+    #[inline]
+    fn wait_until(&self, cell: &[AtomicU64], serial: u64, group: &mut dyn Group) {
+        let serials = || {
+            cell.iter()
+                .step_by(LINE_WORDS)
+                .map(|word| word.load(Acquire))
+        };
+        let reached = || serials().min() >= Some(serial);
+        for _ in 0..self.spins {
+            if reached() {
+                return;
+            }
+            hint::spin_loop();
+        }
+        let mut backoff = Backoff::default();
+        while !reached() {
+            if backoff.waited() > QUIET_WAIT {
+                group.make_progress();
+            }
+            backoff.pause();
+        }
     }
 
     fn trail(&self, place: usize) -> &[AtomicU64] {
@@ -163,27 +208,5 @@ fn publish(cell: &[AtomicU64], serial: u64, words: &[u64]) {
             .zip(&mut words)
             .for_each(|(slot, &word)| slot.store(word, Relaxed));
         line[0].store(serial, Release);
-    }
-}
-
-/// Waits until each line of `cell` has reached `serial`.
-#[inline]
-fn wait_until(cell: &[AtomicU64], serial: u64, group: &mut dyn Group) {
-    let serials = || {
-        cell.iter()
-            .step_by(LINE_WORDS)
-            .map(|word| word.load(Acquire))
-    };
-    let reached = || serials().min() >= Some(serial);
-    for _ in 0..SPINS {
-        if reached() {
-            return;
-        }
-        hint::spin_loop();
-    }
-    let mut backoff = Backoff::default();
-    while !reached() {
-        group.make_progress();
-        backoff.pause();
     }
 }

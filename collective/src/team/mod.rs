@@ -2,6 +2,7 @@
 
 mod arena;
 mod board;
+mod cores;
 mod crew;
 mod distance;
 mod segment;
@@ -88,12 +89,18 @@ impl Team {
         };
         let board =
             |start| (ranks > 1).then(|| Board::new(Arc::clone(&segment), start, place, ranks));
-        team.tier = Tier::new(Arc::clone(&topology), board(COUNTER_BYTES));
+        let mut first = board(COUNTER_BYTES);
+        let spins = first
+            .as_mut()
+            .is_some_and(|board| board.has_core_for_each(team.group()));
+        let [first, second] =
+            [first, board(second_board)].map(|board| Some(board?.spinning(spins)));
+        team.tier = Tier::new(Arc::clone(&topology), first);
         team.counter = (topology.nodes() == 1).then(|| Counter(Arc::clone(&segment)));
         team.tray = tray.map(|start| Tray::new(Arc::clone(&segment), start));
 
         let node = Arc::new(Topology::from_leaders(vec![0; ranks]));
-        let tier = Tier::new(Arc::clone(&node), board(second_board));
+        let tier = Tier::new(Arc::clone(&node), second);
         let node_team = Self::new(Box::new(Silent { place, ranks }), node, tier);
         (
             team,
