@@ -108,6 +108,10 @@ static double time_pass(struct job *job, const struct workload *workload, enum d
     MPI_Barrier(MPI_COMM_WORLD);
     double start = MPI_Wtime();
     workload->access(job, direction);
+    /* Ranks that share a core start late, and the first to start must count their time too. */
+    if (!workload->overlaps) {
+        MPI_Barrier(MPI_COMM_WORLD);
+    }
     return max_over_ranks(MPI_Wtime() - start - job->untimed_seconds);
 }
 
