@@ -18,6 +18,7 @@ type Log = Arc<Mutex<Vec<Range<u64>>>>;
 struct Observed {
     file: Box<dyn Device>,
     log: Log,
+    announced: Log,
     has_locks: bool,
 }
 
@@ -62,6 +63,10 @@ impl Device for Observed {
         self.file.preallocate(size)
     }
 
+    fn expect_write(&self, range: Range<u64>) {
+        self.announced.lock().unwrap().push(range);
+    }
+
     fn sync(&self) -> io::Result<()> {
         self.file.sync()
     }
@@ -87,27 +92,24 @@ impl Device for Observed {
     }
 }
 
-fn open(file: &NamedTempFile, has_locks: bool) -> (Store, Log) {
+fn observe(file: &NamedTempFile, has_locks: bool) -> Observed {
     let options = OpenOptions {
         read: true,
         write: true,
         ..OpenOptions::default()
     };
-    let (file, log) = (
-        Location::local(file.path()).open(&options).unwrap(),
-        Log::default(),
-    );
-    (
-        Store::new(
-            Box::new(Observed {
-                file,
-                log: log.clone(),
-                has_locks,
-            }),
-            Arc::default(),
-        ),
-        log,
-    )
+    Observed {
+        file: Location::local(file.path()).open(&options).unwrap(),
+        log: Log::default(),
+        announced: Log::default(),
+        has_locks,
+    }
+}
+
+fn open(file: &NamedTempFile, has_locks: bool) -> (Store, Log) {
+    let device = observe(file, has_locks);
+    let log = device.log.clone();
+    (Store::new(Box::new(device), Arc::default()), log)
 }
 
 fn policy(buffer: u64) -> Policy {
@@ -192,6 +194,33 @@ fn a_buffer_no_larger_than_the_pieces_touches_requested_bytes_only() {
 #[test]
 fn without_locks_no_gap_is_rewritten() {
     assert!(round_trip(1 << 20, false).iter().all(is_requested));
+}
+
+#[test]
+fn space_is_reserved_only_where_a_sieve_writes_every_block() {
+    const MIB: u64 = 1 << 20;
+    let announced = |layout: &Layout, sieve| {
+        let file = NamedTempFile::new().unwrap();
+        let device = observe(&file, true);
+        let announced = device.announced.clone();
+        let data = vec![1; to_usize(layout.size())];
+        let policy = Policy {
+            sieve,
+            ..policy(MIB / 4)
+        };
+        Store::new(Box::new(device), Arc::default())
+            .write(&Source::from(&data[..]), whole(layout), &policy)
+            .unwrap();
+        announced.lock().unwrap().clone()
+    };
+    let two_stretches = strided(0, 512, 1024, 1024).repeated(2, 64 << 20).unwrap();
+    assert_eq!(
+        announced(&two_stretches, Sieve::Automatic),
+        [0..MIB - 512, 64 * MIB..65 * MIB - 512]
+    );
+    assert_eq!(announced(&two_stretches, Sieve::Never), []);
+    let sparse = strided(0, 512, 100_000, 100);
+    assert_eq!(announced(&sparse, Sieve::Automatic), []);
 }
 
 #[test]

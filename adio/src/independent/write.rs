@@ -35,12 +35,36 @@ impl Store {
                 });
             }
         }
-        let mut done = 0;
+        let (mut done, mut announced) = (0, 0);
         while done < file.len() {
-            let step = self.write_step(&source.skip(done), file.slice(done..file.len()), policy);
+            let rest = file.slice(done..file.len());
+            if done >= announced && span.end - span.start > policy.buffer {
+                announced = done + self.expect_sieve(rest, policy);
+            }
+            let step = self.write_step(&source.skip(done), rest, policy);
             done += step.map_err(|partial| partial.after(done))?;
         }
         Ok(())
+    }
+
+    /// [Announces](crate::Device::expect_write) the start of `file`, as far as a sieve will write
+    /// every block of it, and returns how many of its bytes that is. Wider holes stay holes.
+    pub fn expect_sieve(&self, file: Selection<'_>, policy: &Policy) -> u64 {
+        let (traits, start) = (self.traits(), file.span().start);
+        let (mut len, mut end) = (0, start);
+        while len < file.len() {
+            let window = first_window(&file.slice(len..file.len()), policy.buffer);
+            let span = window.span();
+            if span.start - end >= traits.block || !policy.sieves_write(traits, Shape::of(&window))
+            {
+                break;
+            }
+            (len, end) = (len + window.len(), span.end);
+        }
+        if len > 0 {
+            self.device().expect_write(start..end);
+        }
+        len
     }
 
     /// Stores the runs of `image` that `stencil` names. The image stands for the file from `offset`

@@ -216,7 +216,7 @@ impl<'p, 'a> Pass<'p, 'a> {
     ) -> Ending {
         let setting = self.setting;
         let prepared = self
-            .lock_hull()
+            .lock_hull(file)
             .and_then(|lock| Ok((lock, accesses.then(setting.store).transpose()?)));
         let unlocked =
             matches!(prepared, Ok((None, _))) && self.team.rank() == setting.aggregators[0];
@@ -267,7 +267,8 @@ impl<'p, 'a> Pass<'p, 'a> {
         )
     }
 
-    fn lock_hull(&self) -> io::Result<Option<RangeLock<'a>>> {
+    /// The first aggregator locks the hull, and announces what it knows will be written whole.
+    fn lock_hull(&self, file: Selection<'_>) -> io::Result<Option<RangeLock<'a>>> {
         let (setting, hull) = (self.setting, self.summary.hull());
         if self.team.rank() != setting.aggregators[0] {
             return Ok(None);
@@ -282,10 +283,15 @@ impl<'p, 'a> Pass<'p, 'a> {
             }
             _ => None,
         };
-        if setting.direction == Direction::Write && self.summary.is_tiling() {
-            setting
-                .meter
-                .time(Phase::Device, || store.device().expect_write(hull));
+        if setting.direction == Direction::Write {
+            setting.meter.time(Phase::Device, || {
+                if self.summary.is_tiling() {
+                    store.device().expect_write(hull);
+                } else if lock.is_some() {
+                    // The other ranks' pieces only narrow the holes between this one's.
+                    store.expect_sieve(file, &setting.policy);
+                }
+            });
         }
         Ok(lock)
     }
