@@ -32,6 +32,16 @@ def test_small_collective_calls(mpi, backend):
     mpi.run(program, ranks=3, hints={"weftio_backend": backend})
 
 
+def test_a_small_write_asks_for_the_size_limit_once(mpi, tmp_path):
+    program = mpi.compile(PROGRAMS / "small_calls.c", flags=["-rdynamic"])
+    traced = "--trace=?getrlimit,prlimit64,/^pwrite"
+    strace = ["strace", "-ff", "--seccomp-bpf", traced, "-o", tmp_path / "trace"]
+    mpi.run(*strace, program, "writes_combine", ranks=2, hints={"weftio_backend": "posix"})
+    calls = "".join(trace.read_text() for trace in tmp_path.glob("trace.*"))
+    # Opening asks too, to size the shared memory.
+    assert 0 < calls.count("RLIMIT_FSIZE") <= calls.count("pwrite") + 10
+
+
 def test_names_permissions_and_messages(mpi):
     bound_by_modes = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
     mpi.run(*(bound_by_modes if os.geteuid() == 0 else []), mpi.compile(PROGRAMS / "names.c"))

@@ -182,7 +182,7 @@ impl<E: Engine> Device for LocalDevice<E> {
 
     fn expect_write(&self, range: Range<u64>) {
         if self.local.file_system.likes_reservations {
-            within_size_limit(|| space::reserve(&self.local.file, range));
+            space::reserve(&self.local.file, range);
         }
     }
 

@@ -9,6 +9,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
 use nix::unistd::{Whence, lseek};
 
+use super::size_limit::within_size_limit;
 use super::sys::{file_offset, uninterrupted};
 
 /// Below this, reserving costs more than it saves.
@@ -31,7 +32,7 @@ pub(super) fn preallocate(file: &File, size: u64) -> io::Result<()> {
 pub(super) fn reserve(file: &File, range: Range<u64>) {
     if range.end.saturating_sub(range.start) >= MIN_RESERVATION {
         // Whatever went wrong, the write will report it.
-        let _ = allocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, range);
+        let _ = within_size_limit(|| allocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, range));
     }
 }
 
