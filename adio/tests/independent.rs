@@ -1,6 +1,7 @@
 //! Independent access, observed at the device.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Barrier, Mutex};
 use std::time::Duration;
 use std::{fs, io, thread};
@@ -14,12 +15,15 @@ use weftio_datatype::{Layout, Selection, Sink, Source, to_usize};
 
 type Log = Arc<Mutex<Vec<Range<u64>>>>;
 
-/// A real file that records its transfers, and may pretend to have no locks.
+/// A real file that records its transfers, and may pretend to have no locks or faulty ones.
 struct Observed {
     file: Box<dyn Device>,
     log: Log,
     announced: Log,
     has_locks: bool,
+    /// The next look for a lock's holder finds none, as when one rank has just handed over to another.
+    misses_holder: AtomicBool,
+    unlocking_fails: bool,
 }
 
 impl Observed {
@@ -83,7 +87,15 @@ impl Device for Observed {
         self.file.is_locked_by_program(range)
     }
 
+    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+        let holder = self.file.locked_elsewhere(range)?;
+        Ok(holder.filter(|_| !self.misses_holder.swap(false, Relaxed)))
+    }
+
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {
+        if self.unlocking_fails {
+            return Err(io::Error::from_raw_os_error(libc::EIO));
+        }
         self.file.unlock(range)
     }
 
@@ -103,6 +115,8 @@ fn observe(file: &NamedTempFile, has_locks: bool) -> Observed {
         log: Log::default(),
         announced: Log::default(),
         has_locks,
+        misses_holder: AtomicBool::default(),
+        unlocking_fails: false,
     }
 }
 
@@ -296,6 +310,23 @@ fn a_lock_that_is_held_times_out_and_is_granted_later() {
             .lock(19..30, LockKind::Shared, Duration::ZERO)
             .is_ok()
     );
+}
+
+#[test]
+fn a_timeout_hides_no_failure_to_withdraw_the_notice_of_the_wait() {
+    let file = NamedTempFile::new().unwrap();
+    let holder = open(&file, true).0;
+    let _held = holder
+        .lock(10..20, LockKind::Exclusive, Duration::ZERO)
+        .unwrap();
+    let device = Observed {
+        misses_holder: true.into(),
+        unlocking_fails: true,
+        ..observe(&file, true)
+    };
+    let waiter = Store::new(Box::new(device), Arc::default());
+    let refused = waiter.lock(10..20, LockKind::Shared, Duration::ZERO);
+    assert_eq!(refused.err().unwrap().raw_os_error(), Some(libc::EIO));
 }
 
 #[test]

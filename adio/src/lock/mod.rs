@@ -56,13 +56,11 @@ impl Store {
         timeout: Duration,
     ) -> io::Result<RangeLock<'_>> {
         self.meter.time(Phase::Locks, || {
-            let notice = if range.is_empty() {
-                None
-            } else {
-                self.wait_for_lock(&range, kind, timeout)?
-            };
-            let lock = RangeLock { store: self, range };
+            let mut notice = None;
+            let lock = self.wait_for_lock(range, kind, timeout, &mut notice);
+            // This failure comes before a timeout, after which a caller may try again.
             notice.map_or(Ok(()), RangeLock::release)?;
+            let lock = lock?;
             if self.locks_leave_caches_stale() {
                 self.device().refresh()?;
             }
@@ -117,29 +115,32 @@ impl Store {
         self.traits().networked && !self.traits().rewritable
     }
 
-    /// Locks `range`. If a keeper had to be told of the wait, the notice is left to withdraw.
-    fn wait_for_lock(
-        &self,
-        range: &Range<u64>,
+    /// Locks `range`. If a keeper had to be told of the wait, the `notice` is left to withdraw.
+    fn wait_for_lock<'a>(
+        &'a self,
+        range: Range<u64>,
         kind: LockKind,
         timeout: Duration,
-    ) -> io::Result<Option<RangeLock<'_>>> {
-        let (mut backoff, mut notice) = (Backoff::up_to(LONGEST_NAP), None);
+        notice: &mut Option<RangeLock<'a>>,
+    ) -> io::Result<RangeLock<'a>> {
+        if range.is_empty() {
+            return Ok(RangeLock { store: self, range });
+        }
+        let mut backoff = Backoff::up_to(LONGEST_NAP);
         loop {
             self.let_go();
-            let patience = match self.locks.try_lock(range, kind)? {
-                Attempt::Granted => return Ok(notice),
-                Attempt::HeldElsewhere if self.may_be_kept(range) => {
+            let patience = match self.locks.try_lock(&range, kind)? {
+                Attempt::Granted => return Ok(RangeLock { store: self, range }),
+                Attempt::HeldElsewhere if self.may_be_kept(&range) => {
                     // A notice within the range would be in our own way.
                     if notice.is_none() && range.end <= SENTINEL.start {
-                        notice = self.lock_sentinel()?;
+                        *notice = self.lock_sentinel()?;
                     }
                     timeout.max(SHORTEST_WAIT_FOR_KEPT)
                 }
                 Attempt::HeldElsewhere | Attempt::HeldHere => timeout,
             };
             if backoff.waited() >= patience {
-                let range = range.clone();
                 return Err(io::Error::new(
                     io::ErrorKind::TimedOut,
                     LockTimeout { range, timeout },
