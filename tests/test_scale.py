@@ -2,13 +2,15 @@
 
 import pytest
 
-from harness import PROGRAMS
+from harness import PROGRAMS, SUPPORT
 
 RANKS = 64
 
 
 def run_many(mpi):
-    mpi.run(mpi.compile(PROGRAMS / "scale.c", flags=["-rdynamic"]), ranks=RANKS, timeout=300)
+    program = mpi.compile(PROGRAMS / "scale.c", flags=["-rdynamic"])
+    naps = mpi.host.compile_shim(SUPPORT / "nap_for_yield.c")
+    mpi.run(program, ranks=RANKS, preload=[naps], timeout=300)
 
 
 def test_64_ranks_on_one_node(mpi):
