@@ -81,6 +81,19 @@ def test_a_fatal_error_ends_the_job_and_says_why(mpi):
     assert "absent.dat" in result.stderr, result
 
 
+def test_a_fatal_error_waits_until_its_message_is_read(mpi):
+    result = mpi.run(mpi.compile(PROGRAMS / "last_words.c"), "slow", ranks=1, check=False)
+    assert result.returncode != 0, result
+    heard = (mpi.directory / "heard.txt").read_text()
+    assert heard.startswith("weftio: fatal error in MPI_File_open") and "absent.dat" in heard
+
+
+def test_a_fatal_error_ends_the_job_though_nobody_reads(mpi):
+    result = mpi.run(mpi.compile(PROGRAMS / "last_words.c"), "absent", ranks=1, check=False)
+    assert result.returncode != 0 and "opening" in result.stdout, result
+    assert "survived" not in result.stdout, result
+
+
 def test_preloading_does_no_harm_to_other_programs(host):
     shell = ["sh", "-c", "echo weft | tr a-z A-Z; grep -c libweftio /proc/self/maps >/dev/null"]
     result = execute(shell, env={"LD_PRELOAD": str(host.library)})

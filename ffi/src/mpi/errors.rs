@@ -1,17 +1,16 @@
 //! File error handlers (MPI 4.1, §9.3.3 and §14.7).
 
 use std::ffi::c_int;
-use std::io::Write;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use weftio::host::errhandler::{Action, Errhandler, Errhandlers};
 use weftio::host::handles::null_file;
 use weftio::host::sys::{MPI_Errhandler, MPI_File};
-use weftio::host::{self, check_running, codes};
+use weftio::host::{check_running, codes};
 use weftio::{ErrorClass, Result, lock};
 
 use super::arguments::{bad_argument, out};
-use super::handles;
+use super::{fatal, handles};
 
 pub type CFunction = unsafe extern "C" fn(*mut MPI_File, *mut c_int, ...);
 pub type FortranFunction = unsafe extern "C" fn(*mut c_int, *mut c_int);
@@ -60,15 +59,7 @@ impl HandlerSlot {
             Action::Call(Function::WithState(function, state)) => unsafe {
                 function(handle, code, state.0)
             },
-            Action::Abort => {
-                let message = format!(
-                    "weftio: fatal error in {operation}: {}\n",
-                    codes::describe(code)
-                );
-                // With standard error closed there is nobody to tell.
-                let _ = std::io::stderr().write_all(message.as_bytes());
-                host::abort(1)
-            }
+            Action::Abort => fatal::end_job(operation, code),
             // SAFETY: the program registered the function for this use.
             Action::Call(Function::C(function)) => unsafe { function(&mut handle, &mut code) },
             // SAFETY: as above.

@@ -43,6 +43,7 @@ mod boundary;
 mod completion;
 mod datarep;
 mod errors;
+mod fatal;
 mod files;
 mod fortran;
 mod handles;
