@@ -25,7 +25,7 @@ pub enum Function {
     Fortran(FortranFunction),
     /// MPICH's form with extra state, which its Fortran bindings use from version 5.
     #[cfg(all(int_handles, not(open_mpi)))]
-    WithState(StateFunction, host::Handle<*mut std::ffi::c_void>),
+    WithState(StateFunction, weftio::host::Handle<*mut std::ffi::c_void>),
 }
 
 static ERRHANDLERS: Errhandlers<Function> = Errhandlers::new();
@@ -88,7 +88,7 @@ export! {
     ) on null_file() => |_| {
         check_running()?;
         let function = function.ok_or_else(|| bad_argument("the function is a null pointer"))?;
-        let function = Function::WithState(function, host::Handle(state));
+        let function = Function::WithState(function, weftio::host::Handle(state));
         out(handler)?.write(ERRHANDLERS.create_with_state(function, destructor, state));
         Ok(())
     };
