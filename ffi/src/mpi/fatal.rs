@@ -3,32 +3,31 @@
 use std::ffi::c_int;
 use std::io::{self, Write};
 use std::os::fd::{AsFd, AsRawFd};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::sys::stat::{SFlag, fstat};
 use weftio::host::{self, codes};
+use weftio_adio::Backoff;
 
 /// The job ends after this time even if nobody has read why.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
-const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Says that `operation` failed with `code`, and ends the job.
 pub fn end_job(operation: &str, code: c_int) -> ! {
     let cause = codes::describe(code);
     let message = format!("weftio: fatal error in {operation}: {cause}\n");
     // With standard error closed there is nobody to tell.
-    if io::stderr().write_all(message.as_bytes()).is_ok() {
+    if io::stderr().write_all(message.as_bytes()).is_ok() && is_pipe(io::stderr()) {
         wait_until_read(io::stderr());
     }
     host::abort(1)
 }
 
 /// On an abort, MPICH's launcher drops what it has not yet taken from the ranks' pipes.
-fn wait_until_read(stream: impl AsFd) {
-    let deadline = Instant::now() + LONGEST_WAIT;
-    while is_pipe(&stream) && has_unread_bytes(&stream) && Instant::now() < deadline {
-        thread::sleep(POLL_INTERVAL);
+fn wait_until_read(pipe: impl AsFd) {
+    let mut backoff = Backoff::default();
+    while has_unread_bytes(&pipe) && backoff.waited() < LONGEST_WAIT {
+        backoff.pause();
     }
 }
 
