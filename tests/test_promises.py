@@ -82,14 +82,16 @@ def test_a_fatal_error_ends_the_job_and_says_why(mpi):
 
 
 def test_a_fatal_error_waits_until_its_message_is_read(mpi):
-    result = mpi.run(mpi.compile(PROGRAMS / "last_words.c"), "slow", ranks=1, check=False)
+    program = mpi.compile(PROGRAMS / "endings.c")
+    result = mpi.run(program, "fatal_error_read_slowly", ranks=1, check=False)
     assert result.returncode != 0, result
     heard = (mpi.directory / "heard.txt").read_text()
     assert heard.startswith("weftio: fatal error in MPI_File_open") and "absent.dat" in heard
 
 
 def test_a_fatal_error_ends_the_job_though_nobody_reads(mpi):
-    result = mpi.run(mpi.compile(PROGRAMS / "last_words.c"), "absent", ranks=1, check=False)
+    program = mpi.compile(PROGRAMS / "endings.c")
+    result = mpi.run(program, "fatal_error_unread", ranks=1, check=False)
     assert result.returncode != 0 and "opening" in result.stdout, result
     assert "survived" not in result.stdout, result
 

@@ -1,6 +1,9 @@
 /* Ways for a program to end. The test looks at what is left afterwards. */
 #include "files.h"
 
+#include <poll.h>
+#include <pthread.h>
+
 enum { RUN = 4, COUNT = 100000 };
 
 /* Each file is meant to hold the ints 0, 1, ... */
@@ -44,8 +47,28 @@ static void register_closing_in_finalize(MPI_File *file)
 static void fatal_error(void)
 {
     OK(MPI_File_set_errhandler(MPI_FILE_NULL, MPI_ERRORS_ARE_FATAL));
+    puts("opening");
+    fflush(stdout);
     open_named(MPI_COMM_WORLD, "absent.dat", MPI_MODE_RDONLY, "");
     puts("survived");
+}
+
+static int error_pipe[2];
+
+static void divert_errors_to_pipe(void)
+{
+    CHECK(pipe(error_pipe) == 0 && dup2(error_pipe[1], STDERR_FILENO) == STDERR_FILENO);
+}
+
+/* Puts what it reads in `heard.txt`. */
+static void *read_errors_slowly(void *unused)
+{
+    const int heard = open("heard.txt", O_WRONLY | O_CREAT, 0600);
+    poll(&(struct pollfd){.fd = error_pipe[0], .events = POLLIN}, 1, -1);
+    usleep(100000);
+    /* Unlike a read and a write, this empties the pipe only as the file is filled. */
+    CHECK(splice(error_pipe[0], NULL, heard, NULL, 4 * KIB, 0) > 0);
+    return unused;
 }
 
 int main(int argc, char **argv)
@@ -67,6 +90,14 @@ int main(int argc, char **argv)
         MPI_Finalize();
         return failures ? EXIT_FAILURE : EXIT_SUCCESS;
     } else if (strcmp(ending, "fatal_error") == 0) {
+        fatal_error();
+    } else if (strcmp(ending, "fatal_error_read_slowly") == 0) {
+        pthread_t reader;
+        divert_errors_to_pipe();
+        EQUAL(pthread_create(&reader, NULL, read_errors_slowly, NULL), 0);
+        fatal_error();
+    } else if (strcmp(ending, "fatal_error_unread") == 0) {
+        divert_errors_to_pipe();
         fatal_error();
     }
     MPI_Finalize();
