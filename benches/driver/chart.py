@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from xml.sax.saxutils import escape
 
 from .engines import Engine, Role
+from .patterns import CLUSTER
 from .results import Row, engines_in
 from .table import figure
 
@@ -18,9 +19,12 @@ _INK, _MUTED, _GRID, _BLUE = "#1f2328", "#656d76", "#d8dee4", "#0072b2"
 _MARKERS = {
     "ompio": '<path d="M-4.5-4.5h9v9h-9z" fill="#e69f00"/>',
     "romio": '<path d="M0-6l6 10.5h-12z" fill="#d55e00"/>',
+    "romio-atomic": '<path d="M0-6l6 10.5h-12z" fill="none" stroke="#d55e00" stroke-width="1.5"/>',
     "mpich": '<path d="M0-6l6 6-6 6-6-6z" fill="#cc79a7"/>',
     "weftio-openmpi": f'<circle r="4.5" fill="{_BLUE}"/>',
     "weftio-mpich": '<circle r="6.5" fill="none" stroke="#56b4e9" stroke-width="2"/>',
+    "weftio-openmpi-nonatomic": f'<path d="M0 6l6-10.5h-12z" fill="{_BLUE}"/>',
+    "weftio-mpich-nonatomic": '<path d="M0 6l6-10.5h-12z" fill="none" stroke="#56b4e9"/>',
     "weftio-posix": '<path d="M-6 0h12M0-6v12" stroke="#009e73" stroke-width="2"/>',
     "weftio-uring": f'<path d="M-4-4l8 8m0-8l-8 8" stroke="{_INK}" stroke-width="2"/>',
 }
@@ -69,6 +73,8 @@ def render(rows: list[Row], subtitle: str) -> str:
         for number, row in enumerate(rows):
             parts += _marks(axis, row, phase, _middle(number))
     note = "Gain: the best peer's time over that of weftio's slower build."
+    if any(row.pattern in CLUSTER for row in rows):
+        note = "Gain: the least among weftio's builds and modes, each over its own reference."
     return "\n".join([*parts, _text(_MARGIN, height - 10, note, colour=_MUTED), "</svg>\n"])
 
 

@@ -14,6 +14,7 @@ BUILD = ROOT / "build/bench"
 
 _PROGRAMS = ROOT / "benches/programs"
 _COMMON = ("fields", "harness", "options", "posix", "support", "verify")
+_PARTS = {"mpiio": ("calls", "computing", "mesh", "pieces", "views")}
 _C_FLAGS = ("-std=gnu11", "-O2", "-ftree-vectorize", "-g", "-Wall", "-Wextra", "-Werror")
 
 
@@ -59,7 +60,7 @@ def build_program(host: Host, name: str) -> Path | None:
     if flags is None:
         return None
     program = BUILD / host.abi / name
-    sources = [_PROGRAMS / f"{source}.c" for source in (name, *_COMMON)]
+    sources = [_PROGRAMS / f"{source}.c" for source in (name, *_PARTS.get(name, ()), *_COMMON)]
     _compile(host.mpicc, program, [*sources, *flags, "-lm"])
     # A library that was built for another MPI links without complaint, and brings that MPI along.
     loaded = re.findall(r"^\s*libmpi(?:ch)?\.so", _ask("ldd", program) or "", re.MULTILINE)

@@ -62,10 +62,11 @@ def launch(engine: Engine, pattern: Pattern, phases: list[str], settings: Settin
             leftover.unlink(missing_ok=True)
     records = [json.loads(line) for line in output.splitlines() if _is_record(line)]
     if not records:
-        return Run(failure=failure or Failure("failed", "the program printed nothing"))
-    if mistake := _check_identity(records[0], engine, settings.ranks_for(pattern)):
-        return Run(failure=mistake)
-    run = _read_phases(records[0], records[1:], failure)
+        run = Run(failure=failure or Failure("failed", "the program printed nothing"))
+    elif mistake := _check_identity(records[0], engine, settings.ranks_for(pattern)):
+        run = Run(failure=mistake)
+    else:
+        run = _read_phases(records[0], records[1:], failure)
     run.skipped = frozenset(pattern.phases).difference(phases)
     return run
 
@@ -99,12 +100,14 @@ def _environment(engine: Engine, settings: Settings) -> list[str]:
 
 def _arguments(engine: Engine, pattern: Pattern, settings: Settings) -> list[str]:
     backend = [f"weftio_backend={engine.backend}"] if engine.backend else []
+    mode = ["weftio_atomicity=off"] if engine.atomic is False else []
     return [
         f"--bytes={max(round(pattern.size * settings.scale), 1)}",
         f"--passes={settings.passes}",
         f"--seconds={settings.seconds}",
         f"--timeout={settings.timeout}",
-        *(f"--hint={hint}" for hint in (*pattern.hints, *settings.hints, *backend)),
+        *(f"--hint={hint}" for hint in (*pattern.hints, *settings.hints, *backend, *mode)),
+        *(["--atomic"] if engine.atomic else []),
         *(["--floor"] if engine.role is Role.FLOOR else []),
         *pattern.arguments.split(),
     ]
@@ -165,6 +168,8 @@ def _check_identity(answer: dict[str, Any], engine: Engine, ranks: int) -> Failu
     if bool(answer["weftio_version"]) != (engine.role is Role.WEFTIO):
         who = "weftio" if answer["weftio_version"] else "the MPI's own I/O"
         return Failure("failed", f"{who} answered instead")
+    if engine.atomic not in (None, answer["atomic"]):
+        return Failure("failed", f"the file is {'' if answer['atomic'] else 'not '}in atomic mode")
     if engine.backend not in (None, answer["backend"]):
         return Failure("absent", f"weftio fell back to {answer['backend']}")
     return None
@@ -173,7 +178,12 @@ def _check_identity(answer: dict[str, Any], engine: Engine, ranks: int) -> Failu
 def _read_phases(
     answer: dict[str, Any], phases: list[dict[str, Any]], failure: Failure | None
 ) -> Run:
-    run = Run(file_bytes=answer["bytes"], backend=answer["backend"], failure=failure)
+    run = Run(
+        file_bytes=answer["bytes"],
+        backend=answer["backend"],
+        atomic=answer["atomic"],
+        failure=failure,
+    )
     for phase in phases:
         run.extra_bytes = max(run.extra_bytes, phase["extra_bytes"])
         if phase["right"]:

@@ -16,7 +16,11 @@ _DESCRIPTION = """\
 Compares weftio with the MPI-IO of Open MPI (ompio, romio) and of MPICH, and with the floor:
 plain contiguous pwrite and pread of the same bytes. Every pass is checked byte by byte.
 A time is the median, over the runs, of the best pass inside one process. Where a peer takes
-over three times as long as the best one, that phase is not repeated."""
+over three times as long as the best one, that phase is not repeated.
+
+The group cluster holds the targets across nodes, where weftio is atomic by default and the
+peers are not. It adds weftio in nonatomic mode, and ROMIO in atomic mode, against which the
+small writes of weftio's default mode are judged. benches/cluster runs it on one machine."""
 
 _LAUNCHER_HELP = """what starts the ranks, such as 'srun -n {ranks}'; {mpiexec} is the MPI's own
 launcher, and {mpi} is openmpi or mpich. The nodes must see this checkout and the prefix
@@ -48,7 +52,9 @@ def parse() -> argparse.Namespace:
 
 
 def _groups() -> str:
-    lines = ["Lists are separated by commas. The group default is all but device.\n"]
+    lines = [
+        "Lists are separated by commas. The group all leaves out cluster, and default device too.\n"
+    ]
     for group, members in patterns.GROUPS.items():
         if group not in ("default", "all"):
             names = ", ".join(pattern.name for pattern in members)

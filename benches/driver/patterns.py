@@ -27,6 +27,8 @@ class Pattern:
     memory_goal: int = 32 * MIB
     program: str = "mpiio"
     hints: tuple[str, ...] = ()
+    atomic_reference: bool = False
+    """Whether writes in weftio's default mode are judged against ROMIO's in atomic mode."""
 
     @property
     def phases(self) -> list[str]:
@@ -135,15 +137,62 @@ DEVICE = (
 )
 """These wait for the disk, and compare weftio's backends."""
 
+
+def _cluster_bulk(name: str, title: str, arguments: str, write: float, read: float) -> Pattern:
+    gains = _gains(write, read)
+    return Pattern(f"cluster-{name}", title, 64 * MIB, arguments, gains)
+
+
+def _cluster_small(name: str, title: str, size: int, arguments: str) -> Pattern:
+    return Pattern(f"cluster-{name}", title, size, arguments, atomic_reference=True)
+
+
+def _cluster_calls(name: str, title: str, workload: str, *, calls: int, piece: int) -> Pattern:
+    """Each of 4 ranks makes `calls` calls of `piece` bytes."""
+    return _cluster_small(name, title, 4 * calls * piece, f"{workload} --piece {piece}")
+
+
+CLUSTER = (
+    _cluster_bulk("contiguous", "Contiguous 16 MiB blocks", _BLOCKS, 1, 1),
+    _cluster_bulk("fields", "24 3-D fields", f"{_ROWS} --fields 24", 1.5, 1.2),
+    _cluster_bulk("interleaved-64", "Interleaved 64 B", _FINE, 3, 3),
+    # Smaller than the bulk patterns, since every rank that sieves rewrites the whole file.
+    _cluster_small(
+        "independent-64", "Independent, interleaved 64 B", 8 * MIB, f"{_FINE} --independent"
+    ),
+    _cluster_calls(
+        "independent", "Independent 4 KiB calls", "calls --independent", calls=256, piece=4 * KIB
+    ),
+    _cluster_calls("collective", "Collective 512 B calls", "calls", calls=384, piece=512),
+    # The peers take a lock for each call on the shared pointer, so these two make fewer calls.
+    _cluster_calls("ordered", "Ordered 128 B calls", "ordered", calls=128, piece=128),
+    _cluster_calls("shared", "Shared-pointer 128 B calls", "seek-shared", calls=64, piece=128),
+    _cluster_calls("pending", "Pending 8 KiB requests", "pending", calls=512, piece=8 * KIB),
+    _cluster_small("views", "A view for each 4 KiB variable", 512 * KIB, "variables --piece 4096"),
+    _cluster_calls("records", "Collective 47,008 B records", "calls", calls=128, piece=47_008),
+    _cluster_calls(
+        "computing",
+        "4 KiB calls between computing",
+        "computing --independent",
+        calls=256,
+        piece=4 * KIB,
+    ),
+    _cluster_calls("open-close", "Open, 4 KiB, close in a loop", "opens", calls=24, piece=4 * KIB),
+)
+"""The targets across nodes, where weftio is atomic by default and the peers are not.
+
+The sizes suit 4 ranks on two FUSE clients, where a lock or a flush takes 1 to 2 ms."""
+
 _DEFAULT = _BULK + _SMALL + OVERLAP + _CLIENTS
-ALL = _DEFAULT + DEVICE
+ALL = _DEFAULT + DEVICE + CLUSTER
 
 GROUPS: Mapping[str, tuple[Pattern, ...]] = {
     "default": _DEFAULT,
-    "all": ALL,
+    "all": _DEFAULT + DEVICE,
     "bulk": _BULK,
     "small": _SMALL,
     "nonblocking": OVERLAP,
     "clients": _CLIENTS,
     "device": DEVICE,
+    "cluster": CLUSTER,
 }

@@ -26,24 +26,29 @@ class Run:
     extra_bytes: int = 0
     file_bytes: int = 0
     backend: str = ""
+    atomic: bool | None = None
+    """What MPI_File_get_atomicity answered."""
     failure: Failure | None = None
 
 
 @dataclass
 class Cell:
-    """The runs of one engine on one pattern. None follows a run that failed."""
+    """The runs of one engine on one pattern. A phase that failed is not run again."""
 
     engine: Engine
     runs: list[Run] = field(default_factory=list)
 
     @property
     def failure(self) -> Failure | None:
-        return self.runs[-1].failure if self.runs else None
+        return next((run.failure for run in self.runs if run.failure), None)
+
+    def has_failed(self, phase: str) -> bool:
+        return any(phase not in run.skipped and phase not in run.seconds for run in self.runs)
 
     def seconds(self, phase: str) -> float | None:
         """The median. An engine that fails a phase in any run has no time for it."""
         tried = [run for run in self.runs if phase not in run.skipped]
-        if not tried or any(phase not in run.seconds for run in tried):
+        if not tried or self.has_failed(phase):
             return None
         return median(run.seconds[phase] for run in tried)
 
@@ -78,9 +83,28 @@ class Row:
     def over_floor(self, cell: Cell, phase: str) -> float | None:
         return _ratio(cell.seconds(phase), self.best(Role.FLOOR, phase))
 
+    def reference(self, cell: Cell, phase: str) -> Cell | None:
+        """The peer that `cell` is judged against, or None if that peer has no time.
+
+        This is the fastest peer in its default mode, except where `Pattern.atomic_reference` says.
+        """
+        by_default = cell.engine.role is Role.WEFTIO and cell.engine.atomic is None
+        atomic = by_default and phase == "write" and self.pattern.atomic_reference
+        peers = (
+            peer
+            for peer in self.of(Role.PEER)
+            if peer.engine.is_atomic_reference == atomic and peer.seconds(phase)
+        )
+        return min(peers, key=lambda peer: peer.seconds(phase) or 0, default=None)
+
+    def reference_name(self, cell: Cell, phase: str) -> str | None:
+        reference = self.reference(cell, phase)
+        return reference.engine.name if reference else None
+
     def gain(self, cell: Cell, phase: str) -> float | None:
-        """Speed over the best peer's."""
-        return _ratio(self.best(Role.PEER, phase), cell.seconds(phase))
+        """Speed over the reference's."""
+        reference = self.reference(cell, phase)
+        return _ratio(reference.seconds(phase), cell.seconds(phase)) if reference else None
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -99,6 +123,7 @@ class Row:
                 "runs": [run.seconds.get(phase) for run in cell.runs],
                 "over_floor": self.over_floor(cell, phase),
                 "gain": self.gain(cell, phase),
+                "reference": self.reference_name(cell, phase),
             }
             for phase in self.pattern.phases
         }
@@ -108,6 +133,7 @@ class Row:
             "extra_bytes": cell.extra_bytes(),
             "hidden": cell.hidden(),
             "backend": cell.runs[0].backend or None,
+            "atomic": cell.runs[0].atomic,
             "failure": cell.failure and vars(cell.failure),
         }
 

@@ -3,20 +3,26 @@
 from collections.abc import Iterator
 
 from .engines import Engine, Role
-from .patterns import FLOOR_GOAL, HIDDEN_GOAL, MIB, OVERLAP
+from .patterns import CLUSTER, FLOOR_GOAL, HIDDEN_GOAL, MIB, OVERLAP
 from .results import Cell, Row, engines_in
 
 _MISS = "!"
 
 
 def render(rows: list[Row]) -> str:
-    timed = [row for row in rows if row.pattern not in OVERLAP]
+    timed = [row for row in rows if row.pattern not in OVERLAP + CLUSTER]
+    cluster = [row for row in rows if row.pattern in CLUSTER]
     overlapped = [row for row in rows if row.pattern in OVERLAP]
     sections = (
         _table("Milliseconds from open to close", _times(timed)),
         _table(f"weftio's ratios ({_MISS} marks a missed target)", _ratios(timed)),
         _table("Extra memory of a rank, in MiB", _memory(timed)),
         _table("Part of a strided nonblocking write hidden behind work", _overlap(overlapped)),
+        _table("Cluster patterns: milliseconds from open to close", _times(cluster)),
+        _table(
+            f"Cluster patterns: weftio's gains ({_MISS} marks a missed target)",
+            _gains_by_mode(cluster),
+        ),
         "\n".join(_failures(rows)),
     )
     return "\n\n".join(filter(None, sections)) + "\n"
@@ -46,14 +52,17 @@ def _mark(cell: Cell, *, missed: bool) -> str:
 
 
 def _times(rows: list[Row]) -> Iterator[list[str]]:
-    def milliseconds(cell: Cell, phase: str) -> str:
+    def milliseconds(row: Row, engine: Engine, phase: str) -> str:
+        if phase not in engine.phases(row.pattern):
+            return ""
+        cell = row.cell(engine)
         seconds = cell.seconds(phase)
         return _blank(cell) if seconds is None else figure(1000 * seconds)
 
     engines = engines_in(rows)
     yield ["Pattern", *_names(engines)]
     for label, row, phase in _phases(rows):
-        yield [label, *(milliseconds(row.cell(engine), phase) for engine in engines)]
+        yield [label, *(milliseconds(row, engine, phase) for engine in engines)]
 
 
 def _ratios(rows: list[Row]) -> Iterator[list[str]]:
@@ -73,6 +82,22 @@ def _ratios(rows: list[Row]) -> Iterator[list[str]]:
             *(_judge(cell, row.gain(cell, phase), least=least) for cell in cells),
             f"{least:g}" if least else "",
         ]
+
+
+def _gains_by_mode(rows: list[Row]) -> Iterator[list[str]]:
+    """Names the reference beside each gain, since it depends on the mode and on the phase."""
+    engines = [engine for engine in engines_in(rows) if engine.role is Role.WEFTIO]
+    if not engines:
+        return
+    names = [name.removeprefix("weftio-") for name in _names(engines)]
+    yield ["Pattern", "Target", *(head for name in names for head in (f"Gain, {name}", "Over"))]
+    for label, row, phase in _phases(rows):
+        least = row.pattern.gains[phase]
+        line = [label, f"{least:g}" if least else ""]
+        for cell in map(row.cell, engines):
+            line.append(_judge(cell, row.gain(cell, phase), least=least))
+            line.append(row.reference_name(cell, phase) or "none")
+        yield line
 
 
 def _judge(

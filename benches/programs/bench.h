@@ -17,9 +17,10 @@ enum direction { WRITE, READ };
 struct options {
     const char *path;
     int64_t words;       /* wanted in all; a workload rounds this to fit its shape */
-    int64_t piece_words; /* in a piece, a call or a row */
+    int64_t piece_words; /* in a piece, a call, a row or a small variable */
     int fields;
     bool independent;
+    bool atomic; /* call MPI_File_set_atomicity after each open */
     bool sync;
     bool cold;   /* drop the file from the page cache before each read */
     bool direct; /* the floor uses O_DIRECT */
@@ -74,6 +75,8 @@ int bench_main(int argc, char **argv, const struct workload *workloads);
 /* options.c */
 const struct workload *parse_options(int argc, char **argv, const struct workload *workloads,
                                      struct options *options);
+/* Opens the file on all ranks, with the hints and the atomicity that the options ask for. */
+MPI_File open_with_options(const struct options *options, int mode);
 
 /* support.c */
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -58,17 +58,17 @@ static void remove_file(const struct job *job)
     MPI_Barrier(MPI_COMM_WORLD);
 }
 
-/* Asks MPI-IO who it is: only weftio has these hints. */
+/* Asks MPI-IO who it is (only weftio has these hints), and whether its files are atomic. */
 static void report_engine(const struct job *job)
 {
     char version[64] = "";
     char backend[64] = "";
+    int atomic = 0;
     if (!job->options.floor) {
-        MPI_File file;
         MPI_Info info;
         int found;
-        int mode = MPI_MODE_CREATE | MPI_MODE_WRONLY;
-        CHECK_MPI(MPI_File_open(MPI_COMM_WORLD, job->options.path, mode, job->options.info, &file));
+        MPI_File file = open_with_options(&job->options, MPI_MODE_CREATE | MPI_MODE_WRONLY);
+        CHECK_MPI(MPI_File_get_atomicity(file, &atomic));
         CHECK_MPI(MPI_File_get_info(file, &info));
         MPI_Info_get(info, "weftio_version", sizeof version - 1, version, &found);
         MPI_Info_get(info, "weftio_backend", sizeof backend - 1, backend, &found);
@@ -77,8 +77,9 @@ static void report_engine(const struct job *job)
     }
     if (job->rank == 0) {
         printf("{\"weftio_version\": \"%s\", \"backend\": \"%s\", \"ranks\": %d, "
-               "\"bytes\": %" PRId64 "}\n",
-               version, backend, job->ranks, job->file_words * WORD_BYTES);
+               "\"atomic\": %s, \"bytes\": %" PRId64 "}\n",
+               version, backend, job->ranks, atomic ? "true" : "false",
+               job->file_words * WORD_BYTES);
         fflush(stdout);
     }
 }

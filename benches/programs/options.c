@@ -8,7 +8,7 @@
 
 static const char usage[] =
     "usage: PROGRAM WORKLOAD FILE [--bytes N] [--piece BYTES] [--fields N] [--independent] "
-    "[--sync] [--cold] [--direct] [--floor] [--passes N] [--seconds S] [--timeout S] "
+    "[--atomic] [--sync] [--cold] [--direct] [--floor] [--passes N] [--seconds S] [--timeout S] "
     "[--no-write] [--no-read] [--hint KEY=VALUE]...";
 
 static const struct option known[] = {
@@ -16,6 +16,7 @@ static const struct option known[] = {
     {"piece", required_argument, NULL, 'p'},
     {"fields", required_argument, NULL, 'n'},
     {"independent", no_argument, NULL, 'i'},
+    {"atomic", no_argument, NULL, 'a'},
     {"sync", no_argument, NULL, 'y'},
     {"cold", no_argument, NULL, 'c'},
     {"direct", no_argument, NULL, 'd'},
@@ -66,6 +67,9 @@ static void set_option(struct options *options, int letter, char *value)
         break;
     case 'i':
         options->independent = true;
+        break;
+    case 'a':
+        options->atomic = true;
         break;
     case 'y':
         options->sync = true;
@@ -127,4 +131,14 @@ const struct workload *parse_options(int argc, char **argv, const struct workloa
         }
     }
     die("there is no workload \"%s\"", argv[optind]);
+}
+
+MPI_File open_with_options(const struct options *options, int mode)
+{
+    MPI_File file;
+    CHECK_MPI(MPI_File_open(MPI_COMM_WORLD, options->path, mode, options->info, &file));
+    if (options->atomic) {
+        CHECK_MPI(MPI_File_set_atomicity(file, 1));
+    }
+    return file;
 }

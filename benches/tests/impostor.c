@@ -41,6 +41,25 @@ int MPI_File_read_at_all(MPI_File file, MPI_Offset offset, void *data, int count
     return code;
 }
 
+int MPI_File_write_ordered(MPI_File file, const void *data, int count, MPI_Datatype type,
+                           MPI_Status *status)
+{
+    return PMPI_File_write_ordered(file, data, count - fault_is("write"), type, status);
+}
+
+int MPI_File_iread_at(MPI_File file, MPI_Offset offset, void *data, int count, MPI_Datatype type,
+                      MPI_Request *request)
+{
+    return PMPI_File_iread_at(file, offset, data, count - fault_is("short-read"), type, request);
+}
+
+int MPI_File_get_atomicity(MPI_File file, int *flag)
+{
+    int code = PMPI_File_get_atomicity(file, flag);
+    *flag |= fault_is("atomic");
+    return code;
+}
+
 int MPI_File_write_shared(MPI_File file, const void *data, int count, MPI_Datatype type,
                           MPI_Status *status)
 {
