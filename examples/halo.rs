@@ -34,7 +34,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let file = File::open(&world, path, Amode::CREATE | Amode::WRONLY, &hints)?;
     file.set_view(&View::new(0, &f64::datatype(), &in_file))?;
-    let inside = Buffer::source_with(&field, &in_memory, 1)?;
+    let inside = Buffer::for_write_with(&field, &in_memory, 1)?;
     file.transfer(Access::collective(Position::At(0)), inside)?;
     file.close()?;
     Ok(())

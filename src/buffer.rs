@@ -2,7 +2,7 @@
 
 use std::{mem, slice};
 
-use weftio_collective::Data;
+use weftio_adio::Data;
 use weftio_datatype::{Datatype, Encoding, Primitive, Signature, Sink, Source};
 
 use crate::Direction;
@@ -59,19 +59,19 @@ pub struct Buffer<'a> {
 
 impl<'a> Buffer<'a> {
     /// All of `values`, to be written.
-    pub fn source<T: Element>(values: &'a [T]) -> Self {
-        Self::source_with(values, &T::datatype(), values.len() as u64)
+    pub fn for_write<T: Element>(values: &'a [T]) -> Self {
+        Self::for_write_with(values, &T::datatype(), values.len() as u64)
             .expect("a slice holds its elements")
     }
 
     /// All of `values`, to be read into.
-    pub fn sink<T: Element>(values: &'a mut [T]) -> Self {
+    pub fn for_read<T: Element>(values: &'a mut [T]) -> Self {
         let count = values.len() as u64;
-        Self::sink_with(values, &T::datatype(), count).expect("a slice holds its elements")
+        Self::for_read_with(values, &T::datatype(), count).expect("a slice holds its elements")
     }
 
     /// `count` copies of `datatype` within `values`, to be written: the inside of a halo, say.
-    pub fn source_with<T: Element>(
+    pub fn for_write_with<T: Element>(
         values: &'a [T],
         datatype: &Datatype,
         count: u64,
@@ -87,7 +87,7 @@ impl<'a> Buffer<'a> {
     }
 
     /// `count` copies of `datatype` within `values`, to be read into.
-    pub fn sink_with<T: Element>(
+    pub fn for_read_with<T: Element>(
         values: &'a mut [T],
         datatype: &Datatype,
         count: u64,

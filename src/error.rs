@@ -3,7 +3,8 @@
 use std::ffi::{OsStr, c_int};
 use std::{fmt, io};
 
-use weftio_collective::{Failure, Notice, Team};
+use weftio_adio::Failure;
+use weftio_collective::SharedError;
 use weftio_datatype::TypeError;
 
 use crate::host::sys;
@@ -138,19 +139,18 @@ impl Error {
     }
 }
 
-/// Fails on every rank if `mine` is an error on any: with a rank's own error, or else the lowest
-/// rank's. Collective.
-pub(crate) fn agree<T>(team: &mut Team, mine: Result<T>) -> Result<T> {
-    let notice = mine.as_ref().err().map(|error| Notice {
-        code: error.class() as i64,
-        text: error.0.cause.clone(),
-    });
-    match team.agree(notice.as_ref()) {
-        Some((rank, Notice { code, text })) if mine.is_ok() => {
-            let class = ErrorClass::ALL.iter().find(|&&class| class as i64 == code);
-            Err(Error::new(*class.unwrap_or(&ErrorClass::Intern), text).on_rank(Some(rank)))
-        }
-        _ => mine,
+impl SharedError for Error {
+    fn code(&self) -> i64 {
+        self.class() as i64
+    }
+
+    fn text(&self) -> &str {
+        self.cause()
+    }
+
+    fn told_by(rank: usize, code: i64, text: String) -> Self {
+        let class = ErrorClass::ALL.iter().find(|&&class| class as i64 == code);
+        Self::new(*class.unwrap_or(&ErrorClass::Intern), text).on_rank(Some(rank))
     }
 }
 

@@ -36,15 +36,17 @@
 //! `mpi = "0.8"`. Cargo builds for the MPI that `MPICC` names, or else for `mpicc`; after changing
 //! it, run `cargo clean`.
 
+mod access;
 mod amode;
 mod buffer;
+mod datarep;
+mod deprecated;
 mod error;
 mod file;
 #[doc(hidden)]
 pub mod host;
 mod pending;
 mod report;
-mod representation;
 mod view;
 mod worker;
 
@@ -52,19 +54,24 @@ use std::fmt::Display;
 use std::io::Write;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub use access::{Access, Position};
 pub use amode::Amode;
 pub use buffer::{Buffer, Element};
+#[doc(hidden)]
+pub use datarep::Converter;
+pub use datarep::Datarep;
 pub use error::{Error, ErrorClass, Result};
-pub use file::{Access, File, Position, Request, Scope, Whence};
+pub use file::{File, Request, Scope, Whence};
 pub use mpi;
 #[doc(hidden)]
-pub use pending::{Pending, Transfer};
-#[doc(hidden)]
-pub use representation::Converter;
-pub use representation::Representation;
+pub use pending::{AccessResult, Pending};
+// A re-export, since `use Representation::Native` would not compile through a type alias.
+/// The earlier name of [`Datarep`].
+#[doc(no_inline)]
+pub use datarep::Datarep as Representation;
 pub use view::{Displacement, View};
 #[doc(hidden)]
-pub use weftio_collective::plan::Direction;
+pub use weftio_adio::Direction;
 pub use weftio_datatype::{
     ArrayOrder, Datatype, DistributedAxis, Distribution, SubarrayAxis, TypeError,
 };

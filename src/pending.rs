@@ -10,21 +10,21 @@ use crate::{host, lock};
 
 /// How an access ended.
 #[derive(Debug, Clone, Default)]
-pub struct Transfer {
+pub struct AccessResult {
     /// The bytes of memory moved, which may be some even after an error.
     pub bytes: u64,
     /// What went wrong.
     pub error: Option<Error>,
 }
 
-impl Transfer {
+impl AccessResult {
     /// The bytes moved, unless there was an error.
     pub fn into_result(self) -> Result<u64> {
         self.error.map_or(Ok(self.bytes), Err)
     }
 }
 
-impl From<Error> for Transfer {
+impl From<Error> for AccessResult {
     fn from(error: Error) -> Self {
         Self {
             bytes: 0,
@@ -35,11 +35,11 @@ impl From<Error> for Transfer {
 
 /// An access that may still be running.
 #[derive(Clone, Default)]
-pub struct Pending(Arc<Slot>);
+pub struct Pending(Arc<Completion>);
 
 #[derive(Default)]
-struct Slot {
-    transfer: OnceLock<Transfer>,
+struct Completion {
+    transfer: OnceLock<AccessResult>,
     seen: AtomicBool,
     when_done: Mutex<Option<Box<dyn FnOnce() + Send>>>,
 }
@@ -51,7 +51,7 @@ impl Pending {
     }
 
     /// Waits for the end.
-    pub fn wait(&self) -> &Transfer {
+    pub fn wait(&self) -> &AccessResult {
         wait_until(|| self.is_done());
         self.0.seen.store(true, Relaxed);
         self.0.transfer.wait()
@@ -67,7 +67,7 @@ impl Pending {
         }
     }
 
-    pub(crate) fn finish(&self, transfer: Transfer) {
+    pub(crate) fn finish(&self, transfer: AccessResult) {
         let mut slot = lock(&self.0.when_done);
         self.0.transfer.get_or_init(|| transfer);
         slot.take().into_iter().for_each(|action| action());

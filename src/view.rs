@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use weftio_datatype::{Datatype, Layout, Order, Selection};
 
-use crate::Representation;
+use crate::Datarep;
 use crate::error::{Error, ErrorClass, Result};
 
 /// Where a view begins.
@@ -23,19 +23,18 @@ pub struct View {
     pub(crate) displacement: Displacement,
     etype_size: u64,
     filetype: Datatype,
-    pub(crate) representation: Representation,
+    pub(crate) datarep: Datarep,
 }
 
 impl View {
     /// A view in the native representation.
     pub fn new(displacement: u64, etype: &Datatype, filetype: &Datatype) -> Self {
-        let (displacement, representation) =
-            (Displacement::Bytes(displacement), Representation::Native);
+        let (displacement, datarep) = (Displacement::Bytes(displacement), Datarep::Native);
         Self {
             displacement,
             etype_size: etype.size(),
             filetype: filetype.clone(),
-            representation,
+            datarep,
         }
     }
 
@@ -50,11 +49,8 @@ impl View {
 
     /// The same view in another representation. The types must have the sizes of that representation.
     #[must_use]
-    pub fn stored_as(self, representation: Representation) -> Self {
-        Self {
-            representation,
-            ..self
-        }
+    pub fn with_datarep(self, datarep: Datarep) -> Self {
+        Self { datarep, ..self }
     }
 
     /// Checks the view, and lays it over the file from byte `displacement` on.
@@ -75,12 +71,12 @@ impl View {
                 .ok()
                 .and_then(|start| tile.shifted(start).ok())
                 .ok_or_else(too_far)?;
-            let (etype_size, representation) = (self.etype_size, self.representation.clone());
+            let (etype_size, datarep) = (self.etype_size, self.datarep.clone());
             return Ok(PlacedView {
                 displacement,
                 etype_size,
                 layout: first.tiled(self.filetype.extent())?,
-                representation,
+                datarep,
             });
         };
         Err(Error::new(ErrorClass::Type, problem))
@@ -107,7 +103,7 @@ pub(crate) struct PlacedView {
     pub displacement: u64,
     pub etype_size: u64,
     pub layout: Layout,
-    pub representation: Representation,
+    pub datarep: Datarep,
 }
 
 impl PlacedView {

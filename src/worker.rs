@@ -14,12 +14,12 @@ use crate::pending::wait_until;
 /// Room for the recursion over the deepest datatype.
 const STACK_BYTES: usize = 8 << 20;
 
-pub(crate) type Job = Box<dyn FnOnce() + Send>;
+pub(crate) type Work = Box<dyn FnOnce() + Send>;
 
 /// The thread starts with the first job, and ends when this is dropped.
 #[derive(Default)]
 pub(crate) struct Worker {
-    thread: Option<(Sender<Job>, JoinHandle<()>)>,
+    thread: Option<(Sender<Work>, JoinHandle<()>)>,
     backlog: Backlog,
 }
 
@@ -39,7 +39,7 @@ impl Backlog {
 
 impl Worker {
     /// Queues `job`, or gives it back if no thread can be made.
-    pub fn submit(&mut self, job: Job) -> Result<(), Job> {
+    pub fn submit(&mut self, job: Work) -> Result<(), Work> {
         if self.thread.is_none() {
             self.thread = self.spawn();
         }
@@ -57,9 +57,9 @@ impl Worker {
         &self.backlog
     }
 
-    fn spawn(&self) -> Option<(Sender<Job>, JoinHandle<()>)> {
+    fn spawn(&self) -> Option<(Sender<Work>, JoinHandle<()>)> {
         let ((queue, jobs), backlog) =
-            (crossbeam_channel::unbounded::<Job>(), self.backlog.clone());
+            (crossbeam_channel::unbounded::<Work>(), self.backlog.clone());
         let run = move || {
             leave_the_ranks_core();
             for job in jobs {

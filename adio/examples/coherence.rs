@@ -19,7 +19,7 @@ const EVERYTHING: std::ops::Range<u64> = 0..i64::MAX as u64;
 /// What makes a write visible to the other node.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Means {
-    /// `publish` and `refresh`, while the first node locks the whole file.
+    /// `flush_client_cache` and `revalidate_cache`, while the first node locks the whole file.
     Publishing,
     /// The same, towards a second node that has opened the file for reading only.
     PublishingToReader,
@@ -45,7 +45,7 @@ fn main() -> Outcome {
         for (size, rounds) in [(3000, 24), (100_000, 200), (8 << 20, 8)] {
             let path = Path::new(directory).join(format!("coherence-{means:?}-{size}"));
             let node = Node::open(role == "first", means, &path, size)?;
-            if means != Means::Locking || node.device.traits().rewritable {
+            if means != Means::Locking || node.device.properties().rewritable {
                 node.check(size, rounds)
                     .map_err(|error| format!("{}: {error}", path.display()))?;
             }
@@ -76,7 +76,10 @@ impl Node {
         let device = Location::local(path).open(&options)?;
         meet()?;
         if first {
-            eprintln!("{}: {means:?}, {size} bytes", device.traits().file_system);
+            eprintln!(
+                "{}: {means:?}, {size} bytes",
+                device.properties().file_system
+            );
         }
         Ok(Self {
             first,
@@ -135,9 +138,9 @@ impl Node {
             access()?;
             return Ok(self.device.unlock(EVERYTHING)?);
         }
-        self.device.refresh()?;
+        self.device.revalidate_cache()?;
         access()?;
-        Ok(self.device.publish()?)
+        Ok(self.device.flush_client_cache()?)
     }
 
     fn lock(&self) -> Outcome {

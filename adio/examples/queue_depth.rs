@@ -116,7 +116,7 @@ fn speed(
         queue_depth,
         ..OpenOptions::default()
     })?;
-    if (device.backend(), device.traits().direct) != (backend, case.direct) {
+    if (device.backend(), device.properties().direct) != (backend, case.direct) {
         return Err(io::Error::other(format!(
             "{backend} cannot do a {} here",
             case.name

@@ -3,6 +3,8 @@
 use std::io;
 use std::ops::Range;
 
+use crate::Direction;
+
 /// Bytes to store at one offset of a file.
 #[derive(Debug, Clone, Copy)]
 pub struct WriteTransfer<'a> {
@@ -55,9 +57,19 @@ pub enum LockKind {
     Exclusive,
 }
 
+impl LockKind {
+    /// The lock that makes an access in `direction` atomic.
+    pub fn for_atomic(direction: Direction) -> Self {
+        match direction {
+            Direction::Read => Self::Shared,
+            Direction::Write => Self::Exclusive,
+        }
+    }
+}
+
 /// What the layers above need to know about an open file to choose a strategy.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Traits {
+pub struct FsProperties {
     /// The file system's name, such as `ext4`, `nfs` or `moosefs`.
     pub file_system: &'static str,
     /// A transfer costs a round trip, and other nodes have caches of their own.
@@ -88,7 +100,7 @@ pub trait Device: Send + Sync {
     fn backend(&self) -> &'static str;
 
     /// Facts about the file and its file system.
-    fn traits(&self) -> &Traits;
+    fn properties(&self) -> &FsProperties;
 
     /// Stores every transfer whole. They must not overlap, and may land in any order.
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
@@ -123,16 +135,16 @@ pub trait Device: Send + Sync {
     /// Announces that all of `range` is about to be written. Only speed may depend on it.
     fn expect_write(&self, _range: Range<u64>) {}
 
-    /// Flushes to stable storage, then does what [`refresh`](Self::refresh) does.
+    /// Flushes to stable storage, then does what [`revalidate_cache`](Self::revalidate_cache) does.
     fn sync(&self) -> io::Result<()>;
 
     /// Hands this node's cached writes to the file servers, so that other nodes can read them.
-    fn publish(&self) -> io::Result<()> {
+    fn flush_client_cache(&self) -> io::Result<()> {
         Ok(())
     }
 
     /// Makes later reads see what other nodes have published.
-    fn refresh(&self) -> io::Result<()> {
+    fn revalidate_cache(&self) -> io::Result<()> {
         Ok(())
     }
 

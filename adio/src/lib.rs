@@ -1,32 +1,40 @@
-//! weftio's device layer.
+//! weftio's abstract device layer, the counterpart of ROMIO's ADIO.
+//!
+//! A [`Location`] opens a [`Device`], which moves bytes. An [`AdioFile`] adds range locks and data
+//! sieving to it, and an [`IndependentOp`] carries out one rank's read or write on that. The
+//! collective layer and `weftio::File` call these; nothing here knows of other ranks.
 
 mod backend;
 mod backoff;
+mod data;
 mod device;
 mod errno;
+mod failure;
+mod file;
+mod fs;
 mod helper;
 mod independent;
-mod local;
 mod location;
 mod lock;
-mod meter;
 mod options;
-mod store;
+mod timers;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use backend::backend_names;
 pub use backoff::Backoff;
-pub use device::{Device, LockKind, Partial, ReadTransfer, Stripe, Traits, WriteTransfer};
+pub use data::{Data, Direction};
+pub use device::{Device, FsProperties, LockKind, Partial, ReadTransfer, Stripe, WriteTransfer};
 pub use errno::errno_of;
+pub use failure::Failure;
+pub use file::AdioFile;
+pub use fs::is_networked;
 pub use helper::spawn_helper;
-pub use independent::{Outline, Policy, Sieve, Stencil};
-pub use local::is_networked;
+pub use independent::{ExtentList, ExtentStats, FileOpener, IndependentOp, Sieve, SieveParams};
 pub use location::Location;
 pub use lock::{LockTimeout, RangeLock};
-pub use meter::{Meter, Phase};
 pub use options::OpenOptions;
-pub use store::Store;
+pub use timers::{Phase, PhaseTimers};
 
 /// Locks `mutex`, whose value no panic can leave half changed.
 fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -8,8 +8,8 @@ use std::{fs, io, thread};
 
 use tempfile::NamedTempFile;
 use weftio_adio::{
-    Device, Location, LockKind, LockTimeout, OpenOptions, Partial, Policy, ReadTransfer, Sieve,
-    Store, Traits, WriteTransfer,
+    AdioFile, Device, FsProperties, Location, LockKind, LockTimeout, OpenOptions, Partial,
+    ReadTransfer, Sieve, SieveParams, WriteTransfer,
 };
 use weftio_datatype::{Layout, Selection, Sink, Source, to_usize};
 
@@ -37,8 +37,8 @@ impl Device for Observed {
         self.file.backend()
     }
 
-    fn traits(&self) -> &Traits {
-        self.file.traits()
+    fn properties(&self) -> &FsProperties {
+        self.file.properties()
     }
 
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
@@ -120,18 +120,18 @@ fn observe(file: &NamedTempFile, has_locks: bool) -> Observed {
     }
 }
 
-fn open(file: &NamedTempFile, has_locks: bool) -> (Store, Log) {
+fn open(file: &NamedTempFile, has_locks: bool) -> (AdioFile, Log) {
     let device = observe(file, has_locks);
     let log = device.log.clone();
-    (Store::new(Box::new(device), Arc::default()), log)
+    (AdioFile::new(Box::new(device), Arc::default()), log)
 }
 
-fn policy(buffer: u64) -> Policy {
-    Policy {
+fn params(buffer: u64) -> SieveParams {
+    SieveParams {
         buffer,
         largest_transfer: u64::MAX,
         sieve: Sieve::Automatic,
-        covered: false,
+        lock_held: false,
         lock_timeout: Duration::from_secs(60),
     }
 }
@@ -157,7 +157,7 @@ fn round_trip(buffer: u64, has_locks: bool) -> Vec<Range<u64>> {
         .map(|at| (at % 251).to_le_bytes()[0])
         .collect();
     store
-        .write(&Source::from(&data[..]), whole(&layout), &policy(buffer))
+        .write_strided(&Source::from(&data[..]), whole(&layout), &params(buffer))
         .unwrap();
     for (index, piece) in data.chunks(100).enumerate() {
         expected[7 + 130 * index..][..100].copy_from_slice(piece);
@@ -165,10 +165,10 @@ fn round_trip(buffer: u64, has_locks: bool) -> Vec<Range<u64>> {
     assert!(fs::read(&file).unwrap() == expected);
     if has_locks {
         let mut back = vec![0; data.len()];
-        let got = store.read(
+        let got = store.read_strided(
             &mut Sink::from(&mut back[..]),
             whole(&layout),
-            &policy(buffer),
+            &params(buffer),
         );
         assert!(got.unwrap() == layout.size() && back == data);
     }
@@ -218,12 +218,12 @@ fn space_is_reserved_only_where_a_sieve_writes_every_block() {
         let device = observe(&file, true);
         let announced = device.announced.clone();
         let data = vec![1; to_usize(layout.size())];
-        let policy = Policy {
+        let params = SieveParams {
             sieve,
-            ..policy(MIB / 4)
+            ..params(MIB / 4)
         };
-        Store::new(Box::new(device), Arc::default())
-            .write(&Source::from(&data[..]), whole(layout), &policy)
+        AdioFile::new(Box::new(device), Arc::default())
+            .write_strided(&Source::from(&data[..]), whole(layout), &params)
             .unwrap();
         announced.lock().unwrap().clone()
     };
@@ -253,10 +253,10 @@ fn long_pieces_are_read_in_place_as_far_as_the_file_goes() {
         expected.resize(40_000, 255);
 
         let ((store, log), mut back) = (open(&file, true), vec![255; 40_000]);
-        let got = store.read(
+        let got = store.read_strided(
             &mut Sink::from(&mut back[..]),
             whole(&layout),
-            &policy(1 << 20),
+            &params(1 << 20),
         );
         assert!(to_usize(got.unwrap()) == present && back == expected);
         assert!(log.lock().unwrap().is_sorted_by(|a, b| a.end == b.start));
@@ -276,7 +276,7 @@ fn a_sieve_never_undoes_a_neighbours_write() {
                 for piece in 0..PIECES.cast_signed() {
                     let gap = strided(16 * piece + 8, 8, 0, 1);
                     neighbour
-                        .write(&Source::from(&[2; 8][..]), whole(&gap), &policy(4096))
+                        .write_strided(&Source::from(&[2; 8][..]), whole(&gap), &params(4096))
                         .unwrap();
                 }
             });
@@ -284,7 +284,7 @@ fn a_sieve_never_undoes_a_neighbours_write() {
             start.wait();
             loop {
                 first
-                    .write(&Source::from(&ones[..]), whole(&layout), &policy(4096))
+                    .write_strided(&Source::from(&ones[..]), whole(&layout), &params(4096))
                     .unwrap();
                 if filler.is_finished() {
                     break;
@@ -324,7 +324,7 @@ fn a_timeout_hides_no_failure_to_withdraw_the_notice_of_the_wait() {
         unlocking_fails: true,
         ..observe(&file, true)
     };
-    let waiter = Store::new(Box::new(device), Arc::default());
+    let waiter = AdioFile::new(Box::new(device), Arc::default());
     let refused = waiter.lock(10..20, LockKind::Shared, Duration::ZERO);
     assert_eq!(refused.err().unwrap().raw_os_error(), Some(libc::EIO));
 }
@@ -347,12 +347,12 @@ fn the_programs_own_lock_does_not_stop_its_writes() {
         };
         let store = open(&file, true).0;
         fcntl(file.as_file(), FcntlArg::F_SETLK(&lock)).unwrap();
-        let impatient = Policy {
+        let impatient = SieveParams {
             lock_timeout: Duration::ZERO,
-            ..policy(4096)
+            ..params(4096)
         };
         store
-            .write(&Source::from(&[1; 800][..]), whole(&layout), &impatient)
+            .write_strided(&Source::from(&[1; 800][..]), whole(&layout), &impatient)
             .unwrap();
         assert!(fs::read(&file).unwrap() == [[1; 8], [0; 8]].concat().repeat(100)[..1592]);
     }

@@ -8,7 +8,7 @@ use std::{fs, thread};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use tempfile::NamedTempFile;
-use weftio_adio::{Location, LockKind, OpenOptions, Policy, Sieve, Store};
+use weftio_adio::{AdioFile, Location, LockKind, OpenOptions, Sieve, SieveParams};
 use weftio_datatype::{Layout, Selection, Source, to_usize};
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -17,39 +17,39 @@ const UNWRITTEN: Range<u64> = 1 << 30..(1 << 30) + 1;
 /// Far more writes than it takes to start keeping a lock.
 const MANY_WRITES: usize = 20_000;
 
-const POLICY: Policy = Policy {
+const PARAMS: SieveParams = SieveParams {
     buffer: 4096,
     largest_transfer: u64::MAX,
     sieve: Sieve::Always,
-    covered: false,
+    lock_held: false,
     lock_timeout: PATIENCE,
 };
 
-fn open(file: &NamedTempFile) -> Store {
+fn open(file: &NamedTempFile) -> AdioFile {
     let options = OpenOptions {
         read: true,
         write: true,
         ..OpenOptions::default()
     };
     let device = Location::local(file.path()).open(&options).unwrap();
-    let store = Store::new(device, Arc::default());
+    let store = AdioFile::new(device, Arc::default());
     store.allow_kept_lock(true);
     store
 }
 
-fn write(store: &Store, layout: &Layout, byte: u8) {
+fn write(store: &AdioFile, layout: &Layout, byte: u8) {
     let data = vec![byte; to_usize(layout.size())];
     let file = Selection::ascending(layout, 0..layout.size());
     store
-        .write(&Source::from(&data[..]), file, &POLICY)
+        .write_strided(&Source::from(&data[..]), file, &PARAMS)
         .unwrap();
 }
 
-fn write_word(store: &Store) {
+fn write_word(store: &AdioFile) {
     write(store, &Layout::run(0, 8).unwrap(), 1);
 }
 
-fn sees_kept_lock(observer: &Store) -> bool {
+fn sees_kept_lock(observer: &AdioFile) -> bool {
     let holder = observer.device().locked_elsewhere(UNWRITTEN);
     holder.unwrap().is_some()
 }
@@ -62,14 +62,14 @@ fn eventually(mut holds: impl FnMut() -> bool) {
     }
 }
 
-fn write_until_kept(writer: &Store, observer: &Store) {
+fn write_until_kept(writer: &AdioFile, observer: &AdioFile) {
     eventually(|| {
         write_word(writer);
         sees_kept_lock(observer)
     });
 }
 
-fn never_keeps(writer: &Store, observer: &Store) -> bool {
+fn never_keeps(writer: &AdioFile, observer: &AdioFile) -> bool {
     (0..MANY_WRITES).all(|_| {
         write_word(writer);
         !sees_kept_lock(observer)
@@ -77,7 +77,7 @@ fn never_keeps(writer: &Store, observer: &Store) -> bool {
 }
 
 /// Runs `meet` while two other opens of `file` write without a pause, and one keeps its lock.
-fn amid_writes(file: &NamedTempFile, meet: impl FnOnce(&Store) + Send) {
+fn amid_writes(file: &NamedTempFile, meet: impl FnOnce(&AdioFile) + Send) {
     let (observer, done) = (open(file), AtomicBool::new(false));
     thread::scope(|scope| {
         for _ in 0..2 {

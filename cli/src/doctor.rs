@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use weftio_adio::{Device, Location, LockKind, OpenOptions, Traits};
+use weftio_adio::{Device, FsProperties, Location, LockKind, OpenOptions};
 use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
 
 use crate::detect::{self, Launcher};
@@ -93,10 +93,10 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     };
     let device = open("posix", false)?;
     let uring = open("uring", false).map(|device| device.backend() == "uring");
-    let direct = open("auto", true).map(|device| device.traits().direct);
+    let direct = open("auto", true).map(|device| device.properties().direct);
     let locks = locks_exclude(&*device, &*open("posix", false)?);
     let found = vec![
-        ("file system", describe(device.traits())),
+        ("file system", describe(device.properties())),
         (
             "range locks",
             availability(locks, "they do not exclude each other"),
@@ -116,16 +116,16 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     ))
 }
 
-fn describe(traits: &Traits) -> String {
-    let reach = if traits.networked {
+fn describe(properties: &FsProperties) -> String {
+    let reach = if properties.networked {
         "networked"
     } else {
         "local"
     };
-    let stripe = traits
+    let stripe = properties
         .stripe
         .map(|stripe| format!(", stripes of {}", size(stripe.unit)));
-    let (name, block) = (traits.file_system, size(traits.block));
+    let (name, block) = (properties.file_system, size(properties.block));
     format!(
         "{name}, {reach}, blocks of {block}{}",
         stripe.unwrap_or_default()
@@ -146,7 +146,7 @@ fn availability(works: io::Result<bool>, why_not: &str) -> String {
 }
 
 fn choices(device: &dyn Device, mut hints: Hints) -> Vec<Finding> {
-    let traits = device.traits();
+    let properties = device.properties();
     let set: Vec<_> = TABLE
         .iter()
         .filter_map(|hint| {
@@ -157,19 +157,19 @@ fn choices(device: &dyn Device, mut hints: Hints) -> Vec<Finding> {
             ))
         })
         .collect();
-    hints.fill_buffer_sizes(if traits.networked {
+    hints.fill_buffer_sizes(if properties.networked {
         BufferSizes::NETWORKED
     } else {
         BufferSizes::LOCAL
     });
-    let caching = if traits.direct {
+    let caching = if properties.direct {
         "with O_DIRECT"
     } else {
         "through the page cache"
     };
     let sieving = match hints.ds_write {
         Switch::Disable => "off, by romio_ds_write",
-        _ if !traits.rewritable => "off: rewriting gaps is not safe here",
+        _ if !properties.rewritable => "off: rewriting gaps is not safe here",
         Switch::Enable => "on",
         Switch::Automatic => "where it saves time",
     };

@@ -8,16 +8,18 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::hint::black_box;
 use std::iter::successors;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
+use weftio_adio::{Direction, Sieve, SieveParams};
 use weftio_collective::plan::{
-    Direction, Domains, Preference, Routes, Situation, Summary, Terrain, Topology, choose,
+    AccessParams, AccessPattern, CbMode, ExchangeSchedule, FileDomains, FsInfo, Topology, choose,
 };
 use weftio_datatype::{ArrayOrder, Datatype, Selection, SubarrayAxis};
 
 const RANKS_PER_NODE: usize = 100;
 const EDGE: u64 = 128;
-const TERRAIN: Terrain = Terrain {
+const FS: FsInfo = FsInfo {
     networked: true,
     slow_calls: true,
     block: 4096,
@@ -70,8 +72,8 @@ fn block(rank: usize, ranks: usize) -> Datatype {
         .unwrap()
 }
 
-fn summary_of(block: &Datatype) -> Summary {
-    Summary::of(
+fn pattern_of(block: &Datatype) -> AccessPattern {
+    AccessPattern::of(
         &Selection::ascending(block.layout(), 0..block.size()),
         true,
         false,
@@ -86,39 +88,46 @@ fn arrange(ranks: usize) -> (Topology, Vec<usize>) {
 }
 
 /// For each call: merges the summaries of the node's ranks and of the nodes, and cuts the rank's
-/// access into windows. Returns the rounds that the rank has data in.
+/// access into round ranges. Returns the rounds that the rank has data in.
 fn plan(
     mine: &Datatype,
-    summaries: &[Summary],
+    patterns: &[AccessPattern],
     topology: &Topology,
     aggregators: &[usize],
 ) -> usize {
-    let total = summaries
+    let total = patterns
         .iter()
         .copied()
-        .fold(summary_of(mine), Summary::merge);
-    black_box(choose(
-        &total,
-        &Situation {
-            direction: Direction::Write,
-            preference: Preference::Automatic,
-            terrain: TERRAIN,
-            atomic: true,
-            can_order: true,
-            close_cores: false,
+        .fold(pattern_of(mine), AccessPattern::merge);
+    let params = AccessParams {
+        direction: Direction::Write,
+        atomic: true,
+        read_only: false,
+        sieve: SieveParams {
+            buffer: 4 << 20,
+            largest_transfer: 16 << 20,
+            sieve: Sieve::Automatic,
+            lock_held: false,
+            lock_timeout: Duration::MAX,
         },
-    ));
-    let domains = Domains::new(aggregators.len(), 16 << 20, total.hull_len(), &TERRAIN);
-    let (routes, file) = (
-        Routes::staggered(topology, aggregators),
+        cb_mode: CbMode::Automatic,
+        aggregators,
+        cb_buffer_size: 16 << 20,
+        claimed_contiguous: false,
+        fs: FS,
+    };
+    black_box(choose(&total, &params, true, false));
+    let domains = FileDomains::new(aggregators.len(), 16 << 20, total.region_len(), &FS);
+    let (schedule, file) = (
+        ExchangeSchedule::staggered(topology, aggregators),
         Selection::ascending(mine.layout(), 0..mine.size()),
     );
     let rounds = successors(domains.next_round(&file, 0), |round| {
         domains.next_round(&file, round + 1)
     });
     let cut = |&round: &u64| {
-        for step in 0..routes.steps() {
-            black_box(file.bytes_within(&domains.window(round, routes.target(0, step))));
+        for step in 0..schedule.steps() {
+            black_box(file.bytes_within(&domains.round_range(round, schedule.target(0, step))));
         }
     };
     rounds.inspect(cut).count()
@@ -127,12 +136,12 @@ fn plan(
 fn planner(criterion: &mut Criterion) {
     for ranks in [1_000, 10_000, 100_000] {
         let of_ranks = |first: usize| {
-            (first..first + RANKS_PER_NODE).map(move |rank| summary_of(&block(rank, ranks)))
+            (first..first + RANKS_PER_NODE).map(move |rank| pattern_of(&block(rank, ranks)))
         };
         let other_nodes = (RANKS_PER_NODE..ranks)
             .step_by(RANKS_PER_NODE)
-            .filter_map(|first| of_ranks(first).reduce(Summary::merge));
-        let (mine, summaries): (_, Vec<_>) = (
+            .filter_map(|first| of_ranks(first).reduce(AccessPattern::merge));
+        let (mine, patterns): (_, Vec<_>) = (
             block(0, ranks),
             of_ranks(0).skip(1).chain(other_nodes).collect(),
         );
@@ -140,7 +149,7 @@ fn planner(criterion: &mut Criterion) {
         let before = LIVE.load(Relaxed);
         PEAK.store(before, Relaxed);
         let (topology, aggregators) = arrange(ranks);
-        let rounds = plan(&mine, &summaries, &topology, &aggregators);
+        let rounds = plan(&mine, &patterns, &topology, &aggregators);
         println!(
             "{ranks} ranks: {} KiB of heap; {} aggregators; a node is active in {rounds} rounds, and sends {} data messages and {} in each agreement",
             (PEAK.load(Relaxed) - before) >> 10,
@@ -152,7 +161,7 @@ fn planner(criterion: &mut Criterion) {
             bencher.iter(|| arrange(ranks))
         });
         criterion.bench_with_input(BenchmarkId::new("call", ranks), &mine, |bencher, mine| {
-            bencher.iter(|| plan(mine, &summaries, &topology, &aggregators));
+            bencher.iter(|| plan(mine, &patterns, &topology, &aggregators));
         });
     }
 }

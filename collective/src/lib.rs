@@ -1,17 +1,22 @@
-//! Two-phase collective I/O over an abstract [`Group`] of ranks.
+//! Two-phase collective I/O over an abstract [`Transport`] between ranks.
 //!
-//! [`plan`] holds the pure functions that decide what to do. A [`Team`] arranges a group in two
-//! layers, shared memory within a node and messages between nodes. A [`Session`] carries out one
-//! access on a team, or alone.
+//! A [`CollectiveOp`] carries out one collective read or write for `weftio::File`. Its function
+//! `collective_step` lists the stages, and `two_phase::run` those of an access that aggregates.
+//! [`plan`] holds the pure functions that decide what to do. A [`Comm`] arranges the ranks in two
+//! layers: shared memory within a node, and messages between nodes.
 
-mod engine;
-mod group;
+mod comm;
+mod context;
+mod op;
 pub mod plan;
-mod session;
-mod team;
+mod shm;
+mod small;
 mod threads;
+mod transport;
+mod two_phase;
 
-pub use group::{Group, broadcast};
-pub use session::{Data, Failure, Outcome, Session, Setting};
-pub use team::{Counter, Notice, Team};
-pub use threads::ThreadGroup;
+pub use comm::{Comm, SharedError};
+pub use op::{CollectiveOp, Outcome};
+pub use shm::Counter;
+pub use threads::ThreadTransport;
+pub use transport::{Transport, broadcast};

@@ -1,10 +1,10 @@
-//! A [`Group`] of threads, so that the engine runs without an MPI launcher.
+//! A [`Transport`] of threads, so that collective I/O runs without an MPI launcher.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
-use crate::Group;
+use crate::Transport;
 
 /// A wait this long is a deadlock, which should fail a test rather than hang it.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -13,7 +13,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 ///
 /// A send lasts until its message is received, which is the least that MPI may do, so a schedule
 /// that ends here cannot depend on buffering.
-pub struct ThreadGroup {
+pub struct ThreadTransport {
     rank: usize,
     size: usize,
     shared: Arc<(Mutex<Queues>, Condvar)>,
@@ -22,7 +22,7 @@ pub struct ThreadGroup {
 /// The messages from rank `i` to rank `j` are at `i * size + j`.
 type Queues = Vec<VecDeque<Vec<u8>>>;
 
-impl ThreadGroup {
+impl ThreadTransport {
     /// The ranks of a new group, one for each thread.
     pub fn create(size: usize) -> Vec<Self> {
         let shared = Arc::new((
@@ -48,7 +48,7 @@ impl ThreadGroup {
     }
 }
 
-impl Group for ThreadGroup {
+impl Transport for ThreadTransport {
     fn rank(&self) -> usize {
         self.rank
     }
@@ -58,21 +58,21 @@ impl Group for ThreadGroup {
     }
 
     fn send(&mut self, to: usize, message: &[u8]) {
-        self.post(to, message.to_vec());
+        self.isend(to, message.to_vec());
         drop(self.wait_until(|queues| queues[self.rank * self.size + to].is_empty()));
     }
 
-    fn post(&mut self, to: usize, message: Vec<u8>) {
+    fn isend(&mut self, to: usize, message: Vec<u8>) {
         self.wait_until(|_| true)[self.rank * self.size + to].push_back(message);
         self.shared.1.notify_all();
     }
 
-    fn flush(&mut self) {
+    fn waitall(&mut self) {
         let outgoing = self.rank * self.size..(self.rank + 1) * self.size;
         drop(self.wait_until(|queues| queues[outgoing.clone()].iter().all(VecDeque::is_empty)));
     }
 
-    fn receive(&mut self, from: usize) -> Vec<u8> {
+    fn recv(&mut self, from: usize) -> Vec<u8> {
         let at = from * self.size + self.rank;
         let message = self.wait_until(|queues| !queues[at].is_empty())[at].pop_front();
         self.shared.1.notify_all();

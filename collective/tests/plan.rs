@@ -1,23 +1,24 @@
 //! The planner's promises, on given layouts.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use weftio_adio::Stripe;
+use weftio_adio::{Direction, Sieve, SieveParams, Stripe};
 use weftio_collective::plan::*;
 use weftio_datatype::{Layout, Selection};
 
 const MIB: u64 = 1 << 20;
-const LOCAL: Terrain = Terrain {
+const LOCAL: FsInfo = FsInfo {
     networked: false,
     slow_calls: false,
     block: 4096,
     stripe: None,
 };
 
-fn lustre(unit: u64, factor: u32) -> Terrain {
-    Terrain {
+fn lustre(unit: u64, factor: u32) -> FsInfo {
+    FsInfo {
         networked: true,
         slow_calls: true,
         stripe: Some(Stripe {
@@ -39,47 +40,61 @@ fn whole(layout: &Layout) -> Selection<'_> {
     Selection::ascending(layout, 0..layout.size())
 }
 
-fn summary(layouts: &[Layout]) -> Summary {
+fn pattern(layouts: &[Layout]) -> AccessPattern {
     layouts
         .iter()
-        .map(|layout| Summary::of(&whole(layout), true, false))
-        .reduce(Summary::merge)
+        .map(|layout| AccessPattern::of(&whole(layout), true, false))
+        .reduce(AccessPattern::merge)
         .unwrap()
 }
 
-const LOCAL_WRITE: Situation = Situation {
+const LOCAL_WRITE: AccessParams<'_> = AccessParams {
     direction: Direction::Write,
-    preference: Preference::Automatic,
-    terrain: LOCAL,
     atomic: false,
-    can_order: true,
-    close_cores: false,
+    read_only: false,
+    sieve: SieveParams {
+        buffer: 4 << 20,
+        largest_transfer: 16 << 20,
+        sieve: Sieve::Automatic,
+        lock_held: false,
+        lock_timeout: Duration::MAX,
+    },
+    cb_mode: CbMode::Automatic,
+    aggregators: &[0],
+    cb_buffer_size: 16 << 20,
+    claimed_contiguous: false,
+    fs: LOCAL,
 };
 
-fn strategy_for(layouts: &[Layout], situation: &Situation) -> weftio_collective::plan::Strategy {
-    choose(&summary(layouts), situation).strategy
+fn strategy_for(
+    layouts: &[Layout],
+    params: &AccessParams<'_>,
+) -> weftio_collective::plan::Strategy {
+    choose(&pattern(layouts), params, true, false).strategy
 }
 
 #[test]
 fn an_overlap_cannot_hide_a_hole_of_its_size() {
-    assert!(summary(&[strided(0, 8, 16, 1 << 30), strided(8, 8, 16, 1 << 30)]).is_tiling());
-    let deceptive = summary(&[
+    assert!(
+        pattern(&[strided(0, 8, 16, 1 << 30), strided(8, 8, 16, 1 << 30)]).covers_exactly_once()
+    );
+    let deceptive = pattern(&[
         strided(0, 8, 16, 1000),
         strided(4, 8, 16, 1000),
         strided(15_996, 4, 0, 1),
     ]);
-    assert!(!deceptive.is_tiling());
-    let exact = summary(&[
+    assert!(!deceptive.covers_exactly_once());
+    let exact = pattern(&[
         strided(0, 8, 0, 1),
         strided(4, 8, 0, 1),
         strided(16, 8, 0, 1),
     ]);
-    assert!(exact.bytes == exact.hull_len() && !exact.is_tiling());
+    assert!(exact.bytes == exact.region_len() && !exact.covers_exactly_once());
 }
 
 #[test]
 fn only_small_interleaved_pieces_are_exchanged() {
-    use weftio_collective::plan::Strategy::{Direct, TwoPhase};
+    use weftio_collective::plan::Strategy::{Independent, TwoPhase};
     let pair = |len, stride, count, shift| {
         [
             strided(0, len, stride, count),
@@ -92,15 +107,15 @@ fn only_small_interleaved_pieces_are_exchanged() {
     );
     assert_eq!(
         strategy_for(&pair(16 * MIB, 32 * MIB, 8, 16 * MIB), &LOCAL_WRITE),
-        Direct
+        Independent
     );
     assert_eq!(
         strategy_for(&pair(64, 128, 9999, 100 * MIB), &LOCAL_WRITE),
-        Direct
+        Independent
     );
     assert_eq!(
         strategy_for(&pair(64, 1 << 30, 1000, 64), &LOCAL_WRITE),
-        Direct
+        Independent
     );
     let clusters = pair(64, 128, 9999, 64).map(|cluster| cluster.repeated(2, 1 << 40).unwrap());
     assert_eq!(strategy_for(&clusters, &LOCAL_WRITE), TwoPhase);
@@ -108,22 +123,19 @@ fn only_small_interleaved_pieces_are_exchanged() {
 
 #[test]
 fn a_few_ranks_on_distant_cores_reread_the_page_cache() {
-    use weftio_collective::plan::Strategy::{Direct, TwoPhase};
+    use weftio_collective::plan::Strategy::{Independent, TwoPhase};
     let interleaved =
         |ranks| Vec::from_iter((0..ranks).map(|rank| strided(64 * rank, 64, 64 * ranks, 9999)));
-    let read = Situation {
+    let read = AccessParams {
         direction: Direction::Read,
         ..LOCAL_WRITE
     };
-    assert_eq!(strategy_for(&interleaved(2), &read), Direct);
+    assert_eq!(strategy_for(&interleaved(2), &read), Independent);
     assert_eq!(strategy_for(&interleaved(8), &read), TwoPhase);
-    let close = Situation {
-        close_cores: true,
-        ..read
-    };
-    assert_eq!(strategy_for(&interleaved(2), &close), TwoPhase);
-    let remote = Situation {
-        terrain: lustre(MIB, 4),
+    let close = choose(&pattern(&interleaved(2)), &read, true, true);
+    assert_eq!(close.strategy, TwoPhase);
+    let remote = AccessParams {
+        fs: lustre(MIB, 4),
         ..read
     };
     assert_eq!(strategy_for(&interleaved(2), &remote), TwoPhase);
@@ -137,20 +149,20 @@ fn on_lustre_each_server_has_few_aggregators_and_each_stripe_one() {
         (3, 32 * MIB, 3, 3),
         (5, MIB, 7, 5),
     ] {
-        let terrain = lustre(unit, factor);
+        let fs = lustre(unit, factor);
         let topology = Topology::from_leaders((0..4 * nodes).map(|rank| rank / 4 * 4));
-        let aggregators = topology.aggregators(None, None, terrain.stripe);
+        let aggregators = topology.aggregators(None, None, fs.stripe);
         assert_eq!(
             aggregators,
             (0..expected).map(|node| 4 * node).collect::<Vec<_>>()
         );
-        let domains = Domains::new(expected, 16 * MIB, 1 << 40, &terrain);
+        let domains = FileDomains::new(expected, 16 * MIB, 1 << 40, &fs);
         for (round, aggregator) in
             (0..40).flat_map(|round| (0..expected).map(move |aggregator| (round, aggregator)))
         {
-            let window = domains.window(round, aggregator);
-            assert_eq!(window.start / unit, (window.end - 1) / unit);
-            assert_eq!(window.start / unit % expected as u64, aggregator as u64);
+            let range = domains.round_range(round, aggregator);
+            assert_eq!(range.start / unit, (range.end - 1) / unit);
+            assert_eq!(range.start / unit % expected as u64, aggregator as u64);
         }
     }
 }
@@ -171,13 +183,13 @@ proptest! {
         (aggregators, buffer, unit) in (1usize..5, 1u64..900, prop::option::of(1u64..700)),
         (start, len, gap, count) in (0u64..1 << 40, 1u64..50, prop_oneof![0u64..900, 0u64..1 << 40], 1u64..20),
     ) {
-        let terrain = Terrain { block: 16, stripe: unit.map(|unit| Stripe { unit, factor: None }), ..LOCAL };
-        let (domains, layout) = (Domains::new(aggregators, buffer, 1 << 40, &terrain), strided(start, len, len + gap, count));
+        let fs = FsInfo { block: 16, stripe: unit.map(|unit| Stripe { unit, factor: None }), ..LOCAL };
+        let (domains, layout) = (FileDomains::new(aggregators, buffer, 1 << 40, &fs), strided(start, len, len + gap, count));
         let mut expected = BTreeSet::new();
         whole(&layout).for_each_piece(|offset, len| {
             for byte in offset..offset + len {
                 let (round, aggregator) = domains.locate(byte);
-                assert!(domains.window(round, aggregator).contains(&byte));
+                assert!(domains.round_range(round, aggregator).contains(&byte));
                 expected.insert(round);
             }
         });

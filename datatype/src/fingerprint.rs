@@ -2,11 +2,6 @@
 
 use std::ops::{Add, Mul, Range, Sub};
 
-use crate::Layout;
-use crate::layout::{Kind, Tree};
-use crate::seek::part_at;
-use crate::walk::{Units, split_units};
-
 /// A checksum of a multiset of offsets: the sum, over pieces, of g^end − g^start modulo 2^61 − 1.
 ///
 /// The terms of pieces that touch cancel, so accesses that cover a range exactly once add up to
@@ -19,7 +14,7 @@ pub struct Fingerprint(u64);
 const PRIME: u64 = (1 << 61) - 1;
 /// A primitive root, so that no two offsets less than 2^61 − 2 apart have the same power.
 const GENERATOR: u64 = 0x1b87_3593_cc9e_2d66;
-const ONE: Fingerprint = Fingerprint(1);
+pub(crate) const ONE: Fingerprint = Fingerprint(1);
 
 /// `POWERS[i][b]` is g^(b · 256^i).
 static POWERS: [[u64; 256]; 8] = {
@@ -54,13 +49,13 @@ const fn multiply(a: u64, b: u64) -> u64 {
 }
 
 #[inline]
-fn power(exponent: u64) -> Fingerprint {
+pub(crate) fn power(exponent: u64) -> Fingerprint {
     let digit = |row: usize| Fingerprint(POWERS[row][usize::from(exponent.to_le_bytes()[row])]);
     let digits = 8 - exponent.leading_zeros() as usize / 8;
     (1..digits).fold(digit(0), |product, row| product * digit(row))
 }
 
-fn signed_power(exponent: i64) -> Fingerprint {
+pub(crate) fn signed_power(exponent: i64) -> Fingerprint {
     power(
         exponent
             .rem_euclid((PRIME - 1).cast_signed())
@@ -69,7 +64,7 @@ fn signed_power(exponent: i64) -> Fingerprint {
 }
 
 /// 1 + ratio + … + ratio^(terms − 1), by doubling.
-fn geometric_sum(ratio: Fingerprint, terms: u64) -> Fingerprint {
+pub(crate) fn geometric_sum(ratio: Fingerprint, terms: u64) -> Fingerprint {
     let (mut sum, mut next) = (Fingerprint(0), ONE);
     for bit in (0..u64::BITS - terms.leading_zeros()).rev() {
         (sum, next) = (sum * (ONE + next), next * next);
@@ -94,69 +89,6 @@ impl Fingerprint {
     /// The inverse of [`to_word`](Self::to_word).
     pub fn from_word(word: u64) -> Self {
         Self(word % PRIME)
-    }
-
-    /// For `positions` whose pieces ascend.
-    pub(crate) fn of_positions(layout: &Layout, positions: Range<u64>) -> Self {
-        signed_power(layout.origin) * Self::of_tree(&layout.tree, positions)
-    }
-
-    fn of_tree(tree: &Tree, positions: Range<u64>) -> Self {
-        match tree {
-            Tree::Run(_) => Self::of_range(&positions),
-            Tree::Branch(branch) if positions == (0..branch.facts.size) => *branch
-                .fingerprint
-                .get_or_init(|| Self::of_branch(tree, &branch.kind, positions)),
-            Tree::Branch(branch) => Self::of_branch(tree, &branch.kind, positions),
-        }
-    }
-
-    fn of_branch(tree: &Tree, kind: &Kind, positions: Range<u64>) -> Self {
-        let Range { start, end } = positions;
-        match kind {
-            Kind::Repeat { stride, child, .. } => {
-                let at = |copy: u64| signed_power(copy.cast_signed() * stride);
-                let Units { head, whole, tail } = split_units(&positions, child.size());
-                let mut sum = Self(0);
-                if !whole.is_empty() {
-                    let copies = geometric_sum(signed_power(*stride), whole.end - whole.start);
-                    sum = at(whole.start) * copies * Self::of_tree(child, 0..child.size());
-                }
-                let ends = head.into_iter().chain(tail);
-                ends.fold(sum, |sum, (copy, part)| {
-                    sum + at(copy) * Self::of_tree(child, part)
-                })
-            }
-            Kind::Sequence(parts) => {
-                let touched = parts[part_at(parts, start)..]
-                    .iter()
-                    .take_while(|part| part.start < end);
-                touched.fold(Self(0), |sum, part| {
-                    let within =
-                        start.saturating_sub(part.start)..part.tree.size().min(end - part.start);
-                    sum + signed_power(part.offset) * Self::of_tree(&part.tree, within)
-                })
-            }
-            Kind::Pieces(_) => Self::of_listed(
-                &Layout {
-                    origin: 0,
-                    tree: tree.clone(),
-                },
-                positions,
-            ),
-        }
-    }
-
-    /// Steps from piece to piece, since a short distance is one look-up.
-    fn of_listed(list: &Layout, positions: Range<u64>) -> Self {
-        let mut offset = list.find(positions.start).offset;
-        let (mut sum, mut here) = (Self(0), signed_power(offset));
-        list.for_each_piece(positions, |next, len| {
-            here = here * power((next - offset).cast_unsigned());
-            offset = next;
-            sum = sum + here * (power(len) - ONE);
-        });
-        sum
     }
 }
 

@@ -12,8 +12,10 @@ mod builder;
 mod datatype;
 pub mod external32;
 mod fingerprint;
+mod image;
 mod kernel;
 mod layout;
+mod layout_fingerprint;
 mod memory;
 mod primitive;
 mod region;
@@ -21,12 +23,12 @@ mod seek;
 mod selection;
 mod signature;
 mod walk;
-mod window;
 mod zip;
 
 pub use array::{ArrayOrder, DistributedAxis, Distribution, SubarrayAxis};
 pub use datatype::Datatype;
 pub use fingerprint::Fingerprint;
+pub use image::FileImage;
 pub use kernel::warm;
 pub use layout::{Layout, Order};
 pub use memory::{Sink, Source};
@@ -34,7 +36,6 @@ pub use primitive::{Encoding, Primitive};
 pub use selection::Selection;
 pub use signature::{Items, Signature};
 pub use walk::Copies;
-pub use window::Window;
 
 /// Why a datatype cannot be built or used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::slice;
 
 use crate::region::Region;
-use crate::{Layout, Order, Selection, TypeError, Window, to_usize};
+use crate::{FileImage, Layout, Order, Selection, TypeError, to_usize};
 
 /// The bytes that a write takes.
 #[derive(Debug, Clone)]
@@ -60,15 +60,15 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Copies the bytes from number `from` on to the offsets of `file` in `window`.
-    pub fn scatter(&self, from: u64, file: Selection<'_>, window: &mut Window<'_>) {
+    /// Copies the bytes from number `from` on to the offsets of `extents` in `image`.
+    pub fn scatter(&self, from: u64, extents: Selection<'_>, image: &mut FileImage<'_>) {
         // SAFETY: the region is only read.
-        unsafe { self.0.copy::<true>(from, file, window) }
+        unsafe { self.0.copy::<true>(from, extents, image) }
     }
 
-    /// Pairs the bytes from number `from` on with the offsets of `file`, without copying.
-    pub fn pair(&self, from: u64, file: Selection<'_>, mut visit: impl FnMut(u64, &'a [u8])) {
-        self.0.pair(from, file, |offset, at, len| {
+    /// Pairs the bytes from number `from` on with the offsets of `extents`, without copying.
+    pub fn pair(&self, from: u64, extents: Selection<'_>, mut visit: impl FnMut(u64, &'a [u8])) {
+        self.0.pair(from, extents, |offset, at, len| {
             // SAFETY: each stretch is part of one piece.
             visit(offset, unsafe { slice::from_raw_parts(at, len) })
         });
@@ -133,24 +133,24 @@ impl<'a> Sink<'a> {
         unsafe { self.0.copy_packed::<false>(from, len, packed) }
     }
 
-    /// Fills the bytes from number `from` on with the offsets of `file` in `window`.
-    pub fn gather(&mut self, from: u64, file: Selection<'_>, window: &Window<'_>) {
+    /// Fills the bytes from number `from` on with the offsets of `extents` in `image`.
+    pub fn gather(&mut self, from: u64, extents: Selection<'_>, image: &FileImage<'_>) {
         // SAFETY: a sink is writable.
-        unsafe { self.0.copy::<false>(from, file, window) }
+        unsafe { self.0.copy::<false>(from, extents, image) }
     }
 
-    /// Pairs the bytes from number `from` on with the offsets of `file`, without copying.
+    /// Pairs the bytes from number `from` on with the offsets of `extents`, without copying.
     ///
     /// # Panics
     /// Unless the layout ascends, which is what keeps the slices apart.
     pub fn pair<'s>(
         &'s mut self,
         from: u64,
-        file: Selection<'_>,
+        extents: Selection<'_>,
         mut visit: impl FnMut(u64, &'s mut [u8]),
     ) {
         assert_eq!(self.0.layout.order(), Order::Ascending);
-        self.0.pair(from, file, |offset, at, len| {
+        self.0.pair(from, extents, |offset, at, len| {
             // SAFETY: the stretches are disjoint parts of pieces, and `self` stays borrowed.
             visit(offset, unsafe { slice::from_raw_parts_mut(at, len) });
         });

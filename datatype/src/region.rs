@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::ptr;
 
 use crate::zip::zip;
-use crate::{Layout, Selection, TypeError, Window, kernel, to_usize};
+use crate::{FileImage, Layout, Selection, TypeError, kernel, to_usize};
 
 /// When both sides are scattered, pieces this long on average are copied from one to the other.
 const PAIRED_PIECE: u64 = 128;
@@ -84,40 +84,40 @@ impl Region {
         (positions.end <= piece.positions.end).then(|| self.address(piece.offset))
     }
 
-    /// Copies the bytes from number `from` on to the offsets of `file` in `window`, or back.
+    /// Copies the bytes from number `from` on to the offsets of `extents` in `image`, or back.
     ///
     /// # Safety
-    /// The region is writable unless `TO_WINDOW`.
-    pub unsafe fn copy<const TO_WINDOW: bool>(
+    /// The region is writable unless `TO_IMAGE`.
+    pub unsafe fn copy<const TO_IMAGE: bool>(
         &self,
         from: u64,
-        file: Selection<'_>,
-        window: &Window<'_>,
+        extents: Selection<'_>,
+        image: &FileImage<'_>,
     ) {
-        window.check(&file);
-        let span = file.span();
+        image.check(&extents);
+        let span = extents.span();
         let is_coarse = |layout: &Layout| layout.size() / layout.pieces() >= PAIRED_PIECE;
-        let past_caches = if TO_WINDOW {
-            window.distant
+        let past_caches = if TO_IMAGE {
+            image.distant
         } else {
             self.layout.size() >= UNCACHED_BUFFER
         };
-        let (layout, positions) = (file.layout(), file.positions());
-        // SAFETY: the pieces were checked against the window, and `positions` checks the region's.
+        let (layout, positions) = (extents.layout(), extents.positions());
+        // SAFETY: the pieces were checked against the image, and `positions` checks the region's.
         unsafe {
-            if span.end - span.start == file.len() {
-                let image = window.base.wrapping_add(to_usize(span.start));
-                return self.copy_packed::<TO_WINDOW>(from, file.len(), image);
+            if span.end - span.start == extents.len() {
+                let place = image.base.wrapping_add(to_usize(span.start));
+                return self.copy_packed::<TO_IMAGE>(from, extents.len(), place);
             }
-            match self.contiguous(from, file.len()) {
+            match self.contiguous(from, extents.len()) {
                 Some(packed) if past_caches => {
-                    kernel::copy_past_caches::<TO_WINDOW>(layout, positions, window.base, packed);
+                    kernel::copy_past_caches::<TO_IMAGE>(layout, positions, image.base, packed);
                 }
-                Some(packed) => kernel::copy::<TO_WINDOW>(layout, positions, window.base, packed),
+                Some(packed) => kernel::copy::<TO_IMAGE>(layout, positions, image.base, packed),
                 None if is_coarse(&self.layout) && is_coarse(layout) => {
-                    self.copy_paired::<TO_WINDOW>(from, file, window);
+                    self.copy_paired::<TO_IMAGE>(from, extents, image);
                 }
-                None => self.copy_bounced::<TO_WINDOW>(from, file, window),
+                None => self.copy_bounced::<TO_IMAGE>(from, extents, image),
             }
         }
     }
@@ -139,27 +139,27 @@ impl Region {
     }
 
     /// # Safety
-    /// As for [`copy`](Self::copy), and `file` lies in `window`.
-    unsafe fn copy_paired<const TO_WINDOW: bool>(
+    /// As for [`copy`](Self::copy), and `extents` lies in `image`.
+    unsafe fn copy_paired<const TO_IMAGE: bool>(
         &self,
         from: u64,
-        file: Selection<'_>,
-        window: &Window<'_>,
+        extents: Selection<'_>,
+        image: &FileImage<'_>,
     ) {
-        self.pair(from, file, |offset, piece, len| {
-            let image = window.base.wrapping_add(to_usize(offset));
-            if TO_WINDOW && window.distant {
+        self.pair(from, extents, |offset, piece, len| {
+            let place = image.base.wrapping_add(to_usize(offset));
+            if TO_IMAGE && image.distant {
                 // SAFETY: the stretch is part of a piece on each side. The fence is below.
-                return unsafe { kernel::whole_lines(piece, image, len) };
+                return unsafe { kernel::whole_lines(piece, place, len) };
             }
             for line in (0..len.min(LONGEST_PREFETCH)).step_by(kernel::LINE) {
                 kernel::prefetch(piece.wrapping_add(line));
-                kernel::prefetch(image.wrapping_add(line));
+                kernel::prefetch(place.wrapping_add(line));
             }
-            let (from, to) = if TO_WINDOW {
-                (piece, image)
+            let (from, to) = if TO_IMAGE {
+                (piece, place)
             } else {
-                (image, piece)
+                (place, piece)
             };
             // SAFETY: the stretch is part of a piece on each side.
             unsafe { ptr::copy_nonoverlapping(from, to, len) }
@@ -168,24 +168,24 @@ impl Region {
     }
 
     /// # Safety
-    /// As for [`copy`](Self::copy), and `file` lies in `window`.
-    unsafe fn copy_bounced<const TO_WINDOW: bool>(
+    /// As for [`copy`](Self::copy), and `extents` lies in `image`.
+    unsafe fn copy_bounced<const TO_IMAGE: bool>(
         &self,
         from: u64,
-        file: Selection<'_>,
-        window: &Window<'_>,
+        extents: Selection<'_>,
+        image: &FileImage<'_>,
     ) {
         let mut bounce = MaybeUninit::<[u8; BOUNCE_BYTES]>::uninit();
         let bounce = bounce.as_mut_ptr().cast();
-        for done in (0..file.len()).step_by(BOUNCE_BYTES) {
-            let part = file.slice(done..file.len().min(done + BOUNCE_BYTES as u64));
+        for done in (0..extents.len()).step_by(BOUNCE_BYTES) {
+            let part = extents.slice(done..extents.len().min(done + BOUNCE_BYTES as u64));
             // SAFETY: the part fits in `bounce`, which is filled before it is read.
             unsafe {
-                if TO_WINDOW {
+                if TO_IMAGE {
                     self.copy_packed::<true>(from + done, part.len(), bounce);
                 }
-                kernel::copy::<TO_WINDOW>(part.layout(), part.positions(), window.base, bounce);
-                if !TO_WINDOW {
+                kernel::copy::<TO_IMAGE>(part.layout(), part.positions(), image.base, bounce);
+                if !TO_IMAGE {
                     self.copy_packed::<false>(from + done, part.len(), bounce);
                 }
             }
@@ -193,10 +193,15 @@ impl Region {
     }
 
     /// Calls `visit(offset, address, len)` for each stretch that is one piece on both sides.
-    pub fn pair(&self, from: u64, file: Selection<'_>, mut visit: impl FnMut(u64, *mut u8, usize)) {
+    pub fn pair(
+        &self,
+        from: u64,
+        extents: Selection<'_>,
+        mut visit: impl FnMut(u64, *mut u8, usize),
+    ) {
         zip(
-            (&self.layout, self.positions(from, file.len())),
-            (file.layout(), file.positions().start),
+            (&self.layout, self.positions(from, extents.len())),
+            (extents.layout(), extents.positions().start),
             |at, offset, len| visit(offset.cast_unsigned(), self.address(at), to_usize(len)),
         );
     }

@@ -7,7 +7,7 @@ use crate::{Copies, Fingerprint, Layout};
 /// A range of a layout's positions whose pieces ascend from offset 0 or above.
 ///
 /// Because they ascend, the bytes within any range of offsets are again one range of positions.
-/// That is what lets each layer cut an access into windows without listing its pieces.
+/// That is what lets each layer cut an access into ranges without listing its pieces.
 #[derive(Debug, Clone, Copy)]
 pub struct Selection<'a> {
     layout: &'a Layout,

@@ -191,12 +191,12 @@ proptest! {
         let (data, mut image) = (pattern(end_of(&memory)), vec![0xaa; to_usize(end_of(&file))]);
         let mut expected = image.clone();
         pairs().for_each(|(&to, &from)| expected[to_usize(to)] = data[to_usize(from)]);
-        Source::new(&data, memory.clone()).unwrap().scatter(0, selection, &mut Window::new(0, &mut image).distant(distant));
+        Source::new(&data, memory.clone()).unwrap().scatter(0, selection, &mut FileImage::new(0, &mut image).distant(distant));
         assert_eq!(image, expected);
 
         let (mut data, mut expected) = (vec![0x55; data.len()], vec![0x55; data.len()]);
         pairs().for_each(|(&from, &to)| expected[to_usize(to)] = image[to_usize(from)]);
-        Sink::new(&mut data, memory).unwrap().gather(0, selection, &Window::new(0, &mut image));
+        Sink::new(&mut data, memory).unwrap().gather(0, selection, &FileImage::new(0, &mut image));
         assert_eq!(data, expected);
     }
 }
@@ -234,13 +234,13 @@ fn long_pieces_are_copied_at_any_alignment() {
                 .iter()
                 .for_each(|&(to, from)| expected[to] = data[from]);
             let source = Source::new(&data, memory.clone()).unwrap();
-            source.scatter(0, file, &mut Window::new(0, &mut image).distant(true));
+            source.scatter(0, file, &mut FileImage::new(0, &mut image).distant(true));
             assert!(image == expected, "scattering {len} bytes at {start}");
 
             let (mut back, mut expected) = (vec![0x55; data.len()], vec![0x55; data.len()]);
             pairs.iter().for_each(|&(_, at)| expected[at] = data[at]);
             let mut sink = Sink::new(&mut back, memory).unwrap();
-            sink.gather(0, file, &Window::new(0, &mut image));
+            sink.gather(0, file, &FileImage::new(0, &mut image));
             assert!(back == expected, "gathering {len} bytes at {start}");
         }
     }

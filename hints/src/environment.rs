@@ -6,10 +6,8 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::{Note, Origin, Problem, encoding};
+use crate::{HINTS_VARIABLE, Note, Origin, Problem, encoding};
 
-/// The variable that holds `key=value;key=value`.
-pub const HINTS_VARIABLE: &str = "WEFTIO_HINTS";
 /// The variable that names the hints file.
 pub const FILE_VARIABLE: &str = "ROMIO_HINTS";
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::time::Duration;
 
-use crate::{AccessStyle, Atomicity, Mode, Switch, TABLE};
+use crate::{AccessStyle, Atomicity, Mode, Switch};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
@@ -146,23 +146,5 @@ impl Hints {
             Switch::Automatic if !self.collective_buffering => Switch::Disable,
             asked => asked,
         }
-    }
-
-    /// Every hint that has a value, under its key and its aliases, for `MPI_File_get_info`.
-    ///
-    /// `filename` is left out, because it need not be UTF-8.
-    pub fn entries(&self) -> Vec<(&'static str, String)> {
-        let mut entries = Vec::with_capacity(2 * TABLE.len());
-        for hint in TABLE {
-            let Some(value) = hint.value(self) else {
-                continue;
-            };
-            for name in hint.names() {
-                // An alias of two hints shows the later one.
-                entries.retain(|(listed, _)| *listed != name);
-                entries.push((name, value.clone()));
-            }
-        }
-        entries
     }
 }

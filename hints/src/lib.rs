@@ -29,12 +29,13 @@ mod preset;
 mod row;
 mod syntax;
 mod table;
+mod word;
 
 pub use apply::When;
 pub use choices::{AccessStyle, Atomicity, Mode, Switch};
-pub use environment::{Environment, FILE_VARIABLE, HINTS_VARIABLE};
+pub use environment::{Environment, FILE_VARIABLE};
 pub use hints::{BufferSizes, Hints};
-pub use note::{Note, Origin, Problem};
+pub use note::{HINTS_VARIABLE, Note, Origin, Problem};
 pub use preset::{Opener, Others, Preset, rank_suffix};
 pub use row::{Hint, Settable};
 pub use table::{TABLE, nearest_key};

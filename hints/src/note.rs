@@ -4,7 +4,10 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::{HINTS_VARIABLE, nearest_key};
+use crate::nearest_key;
+
+/// The variable that holds `key=value;key=value`.
+pub const HINTS_VARIABLE: &str = "WEFTIO_HINTS";
 
 /// Where a hint was given.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -3,7 +3,6 @@
 use std::iter;
 
 use crate::Hints;
-use crate::agreement::Wire;
 
 /// When a hint can be given a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +102,13 @@ impl Field {
             wire: None,
         }
     }
+}
+
+/// Moves one collective hint into and out of the message.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wire {
+    pub(crate) encode: fn(&Hints) -> u64,
+    pub(crate) adopt: fn(&mut Hints, u64) -> Option<()>,
 }
 
 /// A [`Field`] whose value may differ between ranks.

@@ -1,13 +1,13 @@
 //! The table of every hint.
 
-use crate::agreement::{Wire, Word};
 use crate::row::Settable::{Always, AtOpen, Never};
-use crate::row::{Field, Hint, hint, own, shared};
+use crate::row::{Field, Hint, Wire, hint, own, shared};
 use crate::syntax::{
     BackendName, Flag, Integer, OneOf, Optional, PerNode, Permissions, RomioFlag, Seconds, Size,
     Styles, Syntax,
 };
-use crate::{Atomicity, Mode, Switch};
+use crate::word::Word;
+use crate::{Atomicity, Hints, Mode, Switch};
 
 pub(crate) const BACKEND_KEY: &str = "weftio_backend";
 
@@ -211,6 +211,26 @@ pub static TABLE: &[Hint] = &[
         "The version of weftio; its presence shows that weftio is answering",
     ),
 ];
+
+impl Hints {
+    /// Every hint that has a value, under its key and its aliases, for `MPI_File_get_info`.
+    ///
+    /// `filename` is left out, because it need not be UTF-8.
+    pub fn entries(&self) -> Vec<(&'static str, String)> {
+        let mut entries = Vec::with_capacity(2 * TABLE.len());
+        for hint in TABLE {
+            let Some(value) = hint.value(self) else {
+                continue;
+            };
+            for name in hint.names() {
+                // An alias of two hints shows the later one.
+                entries.retain(|(listed, _)| *listed != name);
+                entries.push((name, value.clone()));
+            }
+        }
+        entries
+    }
+}
 
 /// The known key or alias that `unknown` most resembles, unless it resembles none.
 pub fn nearest_key(unknown: &str) -> Option<&'static str> {

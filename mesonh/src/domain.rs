@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::region::{Axis, Region};
-use crate::{Action, Code, Result, Split, Team};
+use crate::{Action, Code, IoComm, Result, Split};
 
 /// What one rank declares. Pairs are x, then y.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,12 +26,12 @@ pub struct Domain(Part);
 
 impl Domain {
     /// Checks the parts of all ranks against each other. Collective.
-    pub fn declare(team: &Team, part: Part) -> Result<Self> {
-        team.agree_on("the domain's size and border", part.check(), |()| {
+    pub fn declare(comm: &IoComm, part: Part) -> Result<Self> {
+        comm.agree_on("the domain's size and border", part.check(), |()| {
             (part.domain, part.border)
         })?;
         let mine = [part.start[0], part.start[1], part.size[0], part.size[1]];
-        let parts: Vec<Part> = team
+        let parts: Vec<Part> = comm
             .gather(mine)
             .into_iter()
             .map(|[x, y, width, height]| Part {
@@ -40,7 +40,7 @@ impl Domain {
                 ..part
             })
             .collect();
-        team.agree(check_tiling(&parts, team.rank()))?;
+        comm.agree(check_tiling(&parts, comm.rank()))?;
         Ok(Self(part))
     }
 }
@@ -145,7 +145,7 @@ fn check_tiling(parts: &[Part], rank: usize) -> Result<()> {
 
 /// What this rank moves of a field, given the shape of its array.
 pub(crate) fn region(
-    team: &Team,
+    comm: &IoComm,
     domain: Option<&Domain>,
     split: Split,
     shape: &[u64],
@@ -154,14 +154,14 @@ pub(crate) fn region(
     let whole = split == Split::Whole || shape.is_empty();
     match domain {
         Some(Domain(part)) if !whole => part.region(split, shape, action),
-        None if !whole && team.size() > 1 => {
+        None if !whole && comm.size() > 1 => {
             Err(Code::BAD_SPLIT.because("a split field needs a domain: call SET_DOMAIN_ll first"))
         }
         _ => {
             let axes = shape.iter().copied().map(Axis::whole);
             Ok(Region::new(
                 axes,
-                action == Action::Read || team.is_io_rank(),
+                action == Action::Read || comm.is_io_rank(),
             ))
         }
     }

@@ -10,7 +10,7 @@ use weftio_lfi::{ByteOrder, Format, Index, Label, Name, Reservation, Storage, Wo
 
 use crate::region::Region;
 use crate::{
-    Action, Array, ArrayMut, Code, Domain, Error, Result, Split, Team, Value, domain, transfer,
+    Action, Array, ArrayMut, Code, Domain, Error, IoComm, Result, Split, Value, domain, transfer,
 };
 
 /// MésoNH refuses longer fields.
@@ -21,7 +21,7 @@ const MOST_VALUES: u64 = 150_000_000;
 /// All methods but the getters are collective, and give every rank the same error. The file is
 /// complete after each write.
 pub struct FieldFile {
-    team: Team,
+    comm: IoComm,
     path: PathBuf,
     /// The program may change directory before it deletes the file.
     absolute_path: PathBuf,
@@ -41,10 +41,10 @@ enum Books {
 
 impl FieldFile {
     /// Opens a file. For writing, it is created if need be, and its articles are kept.
-    pub fn open(team: &Team, path: &Path, action: Action) -> Result<Self> {
+    pub fn open(comm: &IoComm, path: &Path, action: Action) -> Result<Self> {
         let opened = match action {
-            Action::Read => open_to_read(team, path),
-            Action::Write => open_to_write(team, path),
+            Action::Read => open_to_read(comm, path),
+            Action::Write => open_to_write(comm, path),
         };
         let (file, books) = opened.map_err(|error| error.in_file(path))?;
         let facts = |index: &Index| [index.article_count() as u64, index.is_dirty().into()];
@@ -53,9 +53,9 @@ impl FieldFile {
             Books::Reading(index) => facts(index),
             Books::Writing(writer) => facts(writer.index()),
         };
-        let facts = team.share(&facts.map(u64::cast_signed));
+        let facts = comm.share(&facts.map(u64::cast_signed));
         Ok(Self {
-            team: team.clone(),
+            comm: comm.clone(),
             path: path.to_owned(),
             absolute_path: std::path::absolute(path).unwrap_or_else(|_| path.to_owned()),
             file,
@@ -115,7 +115,7 @@ impl FieldFile {
         let (label, place) = self.agree(self.find(name, count))?.unzip();
         let place = self.share_place(place, count);
         let label = self
-            .team
+            .comm
             .share(&label.as_ref().map(Label::encode).unwrap_or_default());
         let read = transfer::read(&self.file, place, &region, values);
         self.agree(read.map_err(about(name)))?;
@@ -126,19 +126,19 @@ impl FieldFile {
 
     /// Closes the file.
     pub fn close(self) -> Result<()> {
-        let closed = self.team.agree(self.file.close().map_err(Error::from));
+        let closed = self.comm.agree(self.file.close().map_err(Error::from));
         closed.map_err(|error| error.in_file(&self.path))
     }
 
     /// Closes and deletes the file.
     pub fn delete(self) -> Result<()> {
-        let (team, path) = (self.team.clone(), self.absolute_path.clone());
+        let (comm, path) = (self.comm.clone(), self.absolute_path.clone());
         self.close()
-            .and(remove(&team, &path).map_err(|error| error.in_file(&path)))
+            .and(remove(&comm, &path).map_err(|error| error.in_file(&path)))
     }
 
     pub(crate) fn agree<T>(&self, mine: Result<T>) -> Result<T> {
-        self.team
+        self.comm
             .agree(mine)
             .map_err(|error| error.in_file(&self.path))
     }
@@ -152,7 +152,7 @@ impl FieldFile {
         split: Split,
         domain: Option<&Domain>,
     ) -> Result<Region> {
-        let region = domain::region(&self.team, domain, split, shape, action);
+        let region = domain::region(&self.comm, domain, split, shape, action);
         let region =
             region.and_then(|region| match (action, region.field_values()) {
                 _ if action != self.action => Err(Code::NOT_OPEN
@@ -165,7 +165,7 @@ impl FieldFile {
             });
         let key = |region: &Region| (name, action, split, region.field_shape());
         let agreed = self
-            .team
+            .comm
             .agree_on("the field, its split or its shape", region, key);
         agreed.map_err(|error| about(name)(error).in_file(&self.path))
     }
@@ -209,7 +209,7 @@ impl FieldFile {
                 (place.order == ByteOrder::Big).into(),
             ]
         };
-        let told = self.team.share(&place.map(encode).unwrap_or_default());
+        let told = self.comm.share(&place.map(encode).unwrap_or_default());
         let order = if told[1] == 1 {
             ByteOrder::Big
         } else {
@@ -233,68 +233,68 @@ fn too_long(code: Code, count: u64) -> Error {
     ))
 }
 
-fn open_distributed(team: &Team, path: &Path, amode: Amode) -> Result<File> {
+fn open_distributed(comm: &IoComm, path: &Path, amode: Amode) -> Result<File> {
     let hints = Hints {
         mode: Some(Mode::Distributed),
         ..Hints::default()
     };
     let file = File::open(&SimpleCommunicator::world(), path, amode, &hints).map_err(Error::from);
-    let file = team.agree(file)?;
+    let file = comm.agree(file)?;
     let hints = file.hints();
-    if hints.mode != Some(Mode::Distributed) || hints.io_rank as usize != team.io_rank() {
+    if hints.mode != Some(Mode::Distributed) || hints.io_rank as usize != comm.io_rank() {
         return Err(Code::BAD_ARGUMENT.because("WEFTIO_HINTS changes the mode or the I/O rank"));
     }
     Ok(file)
 }
 
-fn open_to_read(team: &Team, path: &Path) -> Result<(File, Books)> {
-    let file = open_distributed(team, path, Amode::RDONLY)?;
-    let index = team
+fn open_to_read(comm: &IoComm, path: &Path) -> Result<(File, Books)> {
+    let file = open_distributed(comm, path, Amode::RDONLY)?;
+    let index = comm
         .is_io_rank()
         .then(|| Index::read(&Bytes(&file)))
         .transpose();
-    let index = team.agree(index.map_err(Error::from))?;
+    let index = comm.agree(index.map_err(Error::from))?;
     Ok((file, index.map_or(Books::NotTheIoRank, Books::Reading)))
 }
 
 /// A mode does not both read and write, so the index is read under an opening of its own.
-fn open_to_write(team: &Team, path: &Path) -> Result<(File, Books)> {
-    let (existed, index) = match open_distributed(team, path, Amode::RDONLY) {
-        Ok(file) => (true, team.agree(index_unless_empty(team, &file))?),
+fn open_to_write(comm: &IoComm, path: &Path) -> Result<(File, Books)> {
+    let (existed, index) = match open_distributed(comm, path, Amode::RDONLY) {
+        Ok(file) => (true, comm.agree(index_unless_empty(comm, &file))?),
         Err(error) if error.code == Code::NO_FILE => (false, None),
         Err(error) => return Err(error),
     };
-    let file = open_distributed(team, path, Amode::WRONLY | Amode::CREATE)?;
-    let writer = team.is_io_rank().then(|| match index {
+    let file = open_distributed(comm, path, Amode::WRONLY | Amode::CREATE)?;
+    let writer = comm.is_io_rank().then(|| match index {
         Some(index) => Ok(Writer::resume(index)),
         None => Writer::create(&mut Bytes(&file), Format::default()),
     });
-    match team.agree(writer.transpose().map_err(Error::from)) {
+    match comm.agree(writer.transpose().map_err(Error::from)) {
         Ok(writer) => Ok((file, writer.map_or(Books::NotTheIoRank, Books::Writing))),
         Err(error) => {
             // A header that is cut short would stop the next run too.
             let _ = if existed {
                 file.set_size(0).map_err(Error::from)
             } else {
-                remove(team, path)
+                remove(comm, path)
             };
             Err(error)
         }
     }
 }
 
-fn index_unless_empty(team: &Team, file: &File) -> Result<Option<Index>> {
-    if !team.is_io_rank() || file.size()? == 0 {
+fn index_unless_empty(comm: &IoComm, file: &File) -> Result<Option<Index>> {
+    if !comm.is_io_rank() || file.size()? == 0 {
         return Ok(None);
     }
     Ok(Some(Index::read(&Bytes(file))?))
 }
 
-fn remove(team: &Team, path: &Path) -> Result<()> {
-    let removed = team
+fn remove(comm: &IoComm, path: &Path) -> Result<()> {
+    let removed = comm
         .is_io_rank()
         .then(|| File::delete(path, &Hints::default()));
-    team.agree(removed.unwrap_or(Ok(())).map_err(Error::from))
+    comm.agree(removed.unwrap_or(Ok(())).map_err(Error::from))
 }
 
 /// The I/O rank's own access to a file that has its plain view.

@@ -66,7 +66,7 @@ fn in_rounds(
     mut round: impl FnMut(Access, Range<u64>) -> Result<()>,
 ) -> Result<()> {
     let word = i64::datatype();
-    let filetype = file.agree(region.datatype(&word).map_err(Into::into))?;
+    let filetype = file.agree_on_error(region.datatype(&word).map_err(Into::into))?;
     file.set_view(&View::new(place.offset(), &word, &filetype))?;
     let mut outcome = Ok(());
     for first in (0..place.count).step_by(to_usize(ROUND)) {

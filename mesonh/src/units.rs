@@ -6,7 +6,7 @@ use std::{env, fs, process};
 use weftio_hints::{Mode, Opener, Others, rank_suffix};
 
 use crate::keyword::Fate;
-use crate::{Action, Result, Team};
+use crate::{Action, IoComm, Result};
 
 const NULL_DEVICE: &str = "/dev/null";
 
@@ -54,7 +54,7 @@ pub(crate) struct Connection {
 impl Connection {
     /// Connects `unit` where the mode wants one. If any rank fails, nothing stays. Collective.
     pub fn open<F: Fortran>(
-        team: &Team,
+        comm: &IoComm,
         fortran: &F,
         unit: Unit,
         (name, mode, action): (&Path, Mode, Action),
@@ -64,9 +64,9 @@ impl Connection {
         let mut path = name.to_owned();
         if preset.per_rank_name {
             path.as_mut_os_string()
-                .push(rank_suffix(u32::try_from(team.rank()).unwrap_or(u32::MAX)));
+                .push(rank_suffix(u32::try_from(comm.rank()).unwrap_or(u32::MAX)));
         }
-        let owns = preset.per_rank_name || team.is_io_rank();
+        let owns = preset.per_rank_name || comm.is_io_rank();
         let created = owns && path.symlink_metadata().is_err();
         let connected = match (preset.opener, preset.others) {
             (Opener::IoRank, Others::NoFile) if !owns => Ok(None),
@@ -83,7 +83,7 @@ impl Connection {
             owned: owns.then(|| std::path::absolute(&path).unwrap_or_else(|_| path.clone())),
             created,
         };
-        match team.agree(connected.map_err(|error| error.in_file(&path))) {
+        match comm.agree(connected.map_err(|error| error.in_file(&path))) {
             Ok(_) => Ok(connection),
             Err(error) => {
                 connection.undo(fortran);
@@ -106,12 +106,12 @@ impl Connection {
     }
 
     /// Collective. Once it returns, what was written is there for any rank to open.
-    pub fn close(self, team: &Team, fortran: &impl Fortran, fate: Fate) -> Result<()> {
-        team.combine(self.unit.map_or(Ok(()), |unit| fortran.close(unit)))?;
+    pub fn close(self, comm: &IoComm, fortran: &impl Fortran, fate: Fate) -> Result<()> {
+        comm.combine(self.unit.map_or(Ok(()), |unit| fortran.close(unit)))?;
         match fate {
             Fate::Keep => Ok(()),
             Fate::Delete => {
-                team.combine(self.owned.map_or(Ok(()), |path| Ok(fs::remove_file(path)?)))
+                comm.combine(self.owned.map_or(Ok(()), |path| Ok(fs::remove_file(path)?)))
             }
         }
     }

@@ -6,9 +6,9 @@ use std::{fs, io, thread};
 
 use weftio_adio::Location;
 
-use super::{File, Open};
-use crate::error::{Error, Result, agree};
-use crate::host::context::Context;
+use super::{File, FileInner};
+use crate::error::{Error, Result};
+use crate::host::cached_comm::CachedComm;
 use crate::report::Subject;
 use crate::{Amode, host, warn};
 
@@ -17,6 +17,7 @@ impl File {
     /// Collective; an error on one rank reaches all, those of requests never waited for included.
     ///
     /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
+    #[doc(alias = "MPI_File_close")]
     pub fn close(mut self) -> Result<()> {
         self.open.take().map_or(Ok(()), |open| open.close())
     }
@@ -25,7 +26,10 @@ impl File {
     #[doc(hidden)]
     pub fn flush(&self) -> Result<()> {
         let open = self.inner();
-        open.named(open.flush().and(open.on_device(|device| device.publish())))
+        open.named(
+            open.flush()
+                .and(open.on_device(|device| device.flush_client_cache())),
+        )
     }
 }
 
@@ -48,36 +52,36 @@ impl Drop for File {
 
 /// What is left to do once every rank has closed its device.
 struct Remains {
-    context: Context,
+    cached_comm: CachedComm,
     doomed: Option<Location>,
     counter_file: Option<PathBuf>,
 }
 
-impl Open {
+impl FileInner {
     fn flush(&self) -> Result<()> {
-        self.settle();
-        let sync = self.setup().tuning.hints.sync_on_close && self.amode.writes();
+        self.complete_requests();
+        let sync = self.config().tuning.hints.sync_on_close && self.amode.writes();
         let synced = if sync {
             self.on_device(|device| device.sync())
         } else {
             Ok(())
         };
-        self.backing.take_deferred().and(synced)
+        self.shared.take_deferred().and(synced)
     }
 
     fn close(self) -> Result<()> {
-        let (name, flushed) = (self.backing.name.clone(), self.flush());
+        let (name, flushed) = (self.shared.name.clone(), self.flush());
         self.report();
         let (closed, mut remains) = self.close_device();
-        let outcome = agree(&mut remains.context.team, flushed.and(closed));
+        let outcome = remains.cached_comm.comm.agree_on_error(flushed.and(closed));
         let removed = remains.remove_files();
-        let removed = agree(&mut remains.context.team, removed);
-        remains.context.release();
+        let removed = remains.cached_comm.comm.agree_on_error(removed);
+        remains.cached_comm.release();
         outcome.and(removed).map_err(|error| error.in_file(&name))
     }
 
     fn close_alone(self) -> Result<()> {
-        let (name, flushed) = (self.backing.name.clone(), self.flush());
+        let (name, flushed) = (self.shared.name.clone(), self.flush());
         let (closed, remains) = self.close_device();
         flushed
             .and(closed)
@@ -86,35 +90,35 @@ impl Open {
     }
 
     fn report(&self) {
-        if let Some(ledger) = &self.backing.ledger {
-            let (setup, opening) = (self.setup(), &self.backing.opening);
+        if let Some(stats) = &self.shared.stats {
+            let (config, file) = (self.config(), &self.shared.file);
             let subject = Subject {
-                hints: &setup.tuning.hints,
+                hints: &config.tuning.hints,
                 backend: self.backend,
-                file_system: opening.opened().map(|store| store.traits().file_system),
-                networked: self.backing.terrain.networked,
-                aggregators: &setup.tuning.aggregators,
-                atomic: setup.atomic,
-                meter: &opening.meter,
-                lead: self.backing.role.lead,
+                file_system: file.opened().map(|store| store.properties().file_system),
+                networked: self.shared.fs.networked,
+                aggregators: &config.tuning.aggregators,
+                atomic: config.atomic,
+                timers: &file.timers,
+                lead: self.shared.role.lead,
             };
-            ledger.publish(&mut self.context().team, &subject);
+            stats.write_report(&mut self.cached_comm().comm, &subject);
         }
     }
 
     fn close_device(self) -> (Result<()>, Remains) {
         drop((self.independent_worker, self.collective_worker));
-        let backing = Arc::into_inner(self.backing).expect("the workers have ended");
-        let doomed = backing.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
+        let shared = Arc::into_inner(self.shared).expect("the workers have ended");
+        let doomed = shared.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
         let remains = Remains {
-            context: self
-                .context
+            cached_comm: self
+                .cached_comm
                 .into_inner()
                 .unwrap_or_else(PoisonError::into_inner),
-            doomed: backing.role.location.filter(|_| doomed),
+            doomed: shared.role.location.filter(|_| doomed),
             counter_file: self.shared_pointer.close(),
         };
-        (backing.opening.close().map_err(Error::from), remains)
+        (shared.file.close().map_err(Error::from), remains)
     }
 }
 

@@ -3,37 +3,33 @@
 use std::io;
 use std::sync::Arc;
 
-use weftio_adio::{Device, Phase, Store};
-use weftio_collective::Team;
+use weftio_adio::{AdioFile, Device, Phase};
+use weftio_collective::Comm;
 use weftio_hints::{Hints, When};
 
 use super::open::changed_pairs;
 use super::tuning::{self, Tuning};
-use super::{File, Open, not_same, same_everywhere};
-use crate::error::{Error, ErrorClass, Result, agree};
+use super::{File, FileInner, no_locks, not_same};
+use crate::error::{Error, ErrorClass, Result};
 use crate::{Amode, Displacement, View};
-
-pub(super) fn no_locks() -> Error {
-    Error::new(
-        ErrorClass::UnsupportedOperation,
-        "atomic mode needs range locks, and this file system has none",
-    )
-}
 
 impl File {
     /// The file's length in bytes.
+    #[doc(alias = "MPI_File_get_size")]
     pub fn size(&self) -> Result<u64> {
         let open = self.inner();
         open.named(open.size())
     }
 
     /// Truncates or extends the file. Collective.
+    #[doc(alias = "MPI_File_set_size")]
     pub fn set_size(&self, size: u64) -> Result<()> {
         let open = self.inner();
         open.named(open.resize(size, |device| device.set_size(size)))
     }
 
     /// Allocates storage for the first `size` bytes, extending the file if need be. Collective.
+    #[doc(alias = "MPI_File_preallocate")]
     pub fn preallocate(&self, size: u64) -> Result<()> {
         let open = self.inner();
         open.named(open.resize(size, |device| device.preallocate(size)))
@@ -41,14 +37,16 @@ impl File {
 
     /// Flushes this file's writes to stable storage, and makes others' flushed writes visible.
     /// Collective.
+    #[doc(alias = "MPI_File_sync")]
     pub fn sync(&self) -> Result<()> {
         let open = self.inner();
-        open.settle();
+        open.complete_requests();
         let synced = open.on_device(|device| device.sync());
-        self.agree(open.backing.take_deferred().and(synced))
+        self.agree_on_error(open.shared.take_deferred().and(synced))
     }
 
     /// Changes the view, and moves all file pointers to its start. Collective.
+    #[doc(alias = "MPI_File_set_view")]
     pub fn set_view(&self, view: &View) -> Result<()> {
         self.set_view_raw(view, &[])
     }
@@ -61,6 +59,7 @@ impl File {
     }
 
     /// Changes hints, starting from those that [`hints`](Self::hints) gives. Collective.
+    #[doc(alias = "MPI_File_set_info")]
     pub fn set_hints(&self, change: impl FnOnce(&mut Hints)) -> Result<()> {
         let (before, mut hints) = (self.hints(), self.hints());
         change(&mut hints);
@@ -70,34 +69,35 @@ impl File {
     /// As [`set_hints`](Self::set_hints), with hints as in an `MPI_Info`.
     #[doc(hidden)]
     pub fn set_hints_raw(&self, hints: &[(String, String)]) -> Result<()> {
-        self.agree(Ok(()))?;
+        self.agree_on_error(Ok(()))?;
         let open = self.inner();
-        open.retune(&mut open.context().team, hints);
+        open.retune(&mut open.cached_comm().comm, hints);
         Ok(())
     }
 
     /// Turns atomic mode on or off. Collective.
+    #[doc(alias = "MPI_File_set_atomicity")]
     pub fn set_atomic(&self, atomic: bool) -> Result<()> {
         let open = self.inner();
-        open.settle();
+        open.complete_requests();
         let lockless = atomic
-            && open.backing.role.owner
-            && !open.backing.opening.opened().is_none_or(Store::has_locks);
-        self.agree(if lockless { Err(no_locks()) } else { Ok(()) })?;
-        if !same_everywhere(&mut open.context().team, [atomic.into(), 0])[0] {
+            && open.shared.role.owner
+            && !open.shared.file.opened().is_none_or(AdioFile::has_locks);
+        self.agree_on_error(if lockless { Err(no_locks()) } else { Ok(()) })?;
+        if !open.cached_comm().comm.all_equal([atomic.into(), 0])[0] {
             return open.named(Err(not_same("atomicity flags")));
         }
-        open.change_setup(|setup| (setup.atomic, setup.uncontested) = (atomic, false));
+        open.change_config(|config| (config.atomic, config.uncontested) = (atomic, false));
         Ok(())
     }
 }
 
-impl Open {
+impl FileInner {
     pub(super) fn size(&self) -> Result<u64> {
-        let device = self.backing.store()?.device();
+        let device = self.shared.adio_file()?.device();
         // In atomic mode another node's write counts as soon as it has returned.
-        if self.backing.terrain.networked && self.setup().atomic {
-            device.refresh()?;
+        if self.shared.fs.networked && self.config().atomic {
+            device.revalidate_cache()?;
         }
         Ok(device.size()?)
     }
@@ -107,99 +107,88 @@ impl Open {
         &self,
         action: impl FnOnce(&dyn Device) -> io::Result<()>,
     ) -> Result<()> {
-        let opening = &self.backing.opening;
-        Ok(opening.opened().map_or(Ok(()), |store| {
-            opening.meter.time(Phase::Device, || action(store.device()))
+        let file = &self.shared.file;
+        Ok(file.opened().map_or(Ok(()), |store| {
+            file.timers.time(Phase::Device, || action(store.device()))
         })?)
     }
 
     fn resize(&self, size: u64, action: impl FnOnce(&dyn Device) -> io::Result<()>) -> Result<()> {
-        self.settle();
-        let (team, role) = (&mut self.context().team, &self.backing.role);
+        self.complete_requests();
+        let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
         let fits = i64::try_from(size)
             .map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
         let allowed = fits
             .and(self.check_writable())
             .and(self.check_random_access());
         // Writes still in a client's cache would otherwise land after the change.
-        agree(
-            team,
-            allowed.and_then(|()| self.on_device(|device| device.publish())),
+        comm.agree_on_error(
+            allowed.and_then(|()| self.on_device(|device| device.flush_client_cache())),
         )?;
-        if !same_everywhere(team, [size, 0])[0] && !role.private {
+        if !comm.all_equal([size, 0])[0] && !role.private {
             return Err(not_same("sizes"));
         }
-        agree(
-            team,
-            if role.owner {
-                self.on_device(|device| action(device).and_then(|()| device.publish()))
-            } else {
-                Ok(())
-            },
-        )?;
-        if self.backing.terrain.networked {
-            agree(team, self.on_device(|device| device.refresh()))?;
+        comm.agree_on_error(if role.owner {
+            self.on_device(|device| action(device).and_then(|()| device.flush_client_cache()))
+        } else {
+            Ok(())
+        })?;
+        if self.shared.fs.networked {
+            comm.agree_on_error(self.on_device(|device| device.revalidate_cache()))?;
         }
         Ok(())
     }
 
     fn set_view(&self, view: &View, pairs: &[(String, String)]) -> Result<()> {
-        let (team, setup) = (&mut self.context().team, self.setup());
+        let (comm, config) = (&mut self.cached_comm().comm, self.config());
         let place = |displacement| view.place(displacement, self.amode.writes());
         let sequential = self.amode.contains(Amode::SEQUENTIAL);
-        let mut placed = agree(
-            team,
-            match view.displacement {
-                Displacement::Bytes(displacement) => place(displacement),
-                Displacement::Current if sequential => place(0),
-                Displacement::Current => Err(Error::new(
-                    ErrorClass::Arg,
-                    "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL",
-                )),
-            },
-        )?;
-        let representation = tuning::digest(&view.representation.name());
-        let [same_representation, same_hints] =
-            same_everywhere(team, [representation, pairs.is_empty().into()]);
+        let mut placed = comm.agree_on_error(match view.displacement {
+            Displacement::Bytes(displacement) => place(displacement),
+            Displacement::Current if sequential => place(0),
+            Displacement::Current => Err(Error::new(
+                ErrorClass::Arg,
+                "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL",
+            )),
+        })?;
+        let datarep = tuning::digest(&view.datarep.name());
+        let [same_representation, same_hints] = comm.all_equal([datarep, pairs.is_empty().into()]);
         if !same_representation {
             return Err(not_same("data representations"));
         }
         let pointer = self
             .shared_pointer
-            .settle(team, setup.tuning.hints.shared_file_timeout)?;
+            .synchronize(comm, config.tuning.hints.shared_file_timeout)?;
         if sequential {
             let current = view.displacement == Displacement::Current;
-            placed = agree(
-                team,
-                if current {
-                    setup.view.byte_offset(pointer).and_then(place)
-                } else {
-                    Ok(placed)
-                },
-            )?;
+            placed = comm.agree_on_error(if current {
+                config.view.byte_offset(pointer).and_then(place)
+            } else {
+                Ok(placed)
+            })?;
         }
         if !(same_hints && pairs.is_empty()) {
-            self.retune(team, pairs);
+            self.retune(comm, pairs);
         }
         self.shared_pointer.set(0);
         self.state().position = 0;
-        self.change_setup(|setup| setup.view = Arc::new(placed));
+        self.change_config(|config| config.view = Arc::new(placed));
         Ok(())
     }
 
-    fn retune(&self, team: &mut Team, pairs: &[(String, String)]) {
-        let mut hints = self.setup().tuning.hints.clone();
+    fn retune(&self, comm: &mut Comm, pairs: &[(String, String)]) {
+        let mut hints = self.config().tuning.hints.clone();
         let notes = hints.apply(&self.environment, pairs, When::Later);
-        tuning::warn_once(team, &notes);
-        self.backing
-            .ledger
+        tuning::warn_once(comm, &notes);
+        self.shared
+            .stats
             .iter()
-            .for_each(|ledger| ledger.note(&notes));
-        if !same_everywhere(team, [tuning::digest(&hints.encode_collective()), 0])[0] {
-            tuning::adopt_first_ranks(team, &mut hints);
+            .for_each(|stats| stats.note(&notes));
+        if !comm.all_equal([tuning::digest(&hints.encode_collective()), 0])[0] {
+            tuning::adopt_first_ranks(comm, &mut hints);
         }
-        let tuning = Tuning::new(hints, &self.backing.terrain, &self.backing.role, team);
-        self.backing.follow(&tuning.hints);
-        self.change_setup(|setup| setup.tuning = Arc::new(tuning));
+        let tuning = Tuning::new(hints, &self.shared.fs, &self.shared.role, comm);
+        self.shared.follow(&tuning.hints);
+        self.change_config(|config| config.tuning = Arc::new(tuning));
     }
 }

@@ -2,17 +2,17 @@
 
 use std::ops::Range;
 
-use weftio_collective::Data;
+use weftio_adio::Data;
 use weftio_datatype::{Items, Primitive, Sink, Source, external32, to_usize};
 
 use crate::error::{Error, ErrorClass, Result};
-use crate::{Buffer, Converter, Direction, Representation, Transfer};
+use crate::{AccessResult, Buffer, Converter, Datarep, Direction};
 
 /// A larger piece gains nothing, and the standard's callbacks count items in an `int`.
 const LARGEST_PIECE: u64 = 16 << 20;
 
 pub(super) struct Conversion<'r> {
-    representation: &'r Representation,
+    datarep: &'r Datarep,
     room: u64,
     /// The piece in the file's form, and packed in memory's.
     stored: Vec<u8>,
@@ -31,9 +31,9 @@ struct Extent {
 
 impl<'r> Conversion<'r> {
     /// Pieces take at most `room` bytes of the file, or one item.
-    pub fn new(representation: &'r Representation, room: u64) -> Self {
+    pub fn new(datarep: &'r Datarep, room: u64) -> Self {
         Self {
-            representation,
+            datarep,
             room: room.min(LARGEST_PIECE),
             stored: Vec::new(),
             packed: Vec::new(),
@@ -47,7 +47,7 @@ impl<'r> Conversion<'r> {
         mut buffer: Buffer<'_>,
         positions: Range<u64>,
         mut transfer: impl FnMut(&mut Data<'_>, Range<u64>, bool) -> u64,
-    ) -> Transfer {
+    ) -> AccessResult {
         let signature = buffer.signature.clone();
         let mut items = signature.items();
         let mut step = || -> Result<bool> {
@@ -55,7 +55,7 @@ impl<'r> Conversion<'r> {
             let Some((first, _)) = items.peek().filter(|_| start < positions.end) else {
                 return Ok(false);
             };
-            let room = self.room.max(self.representation.size_of(first)?.into());
+            let room = self.room.max(self.datarep.size_of(first)?.into());
             let piece = self.measure(&mut items.clone(), room, |_, _| {})?;
             let (range, more) = (
                 start..start + piece.stored,
@@ -87,7 +87,7 @@ impl<'r> Conversion<'r> {
         let error = std::iter::repeat_with(&mut step)
             .find(|going| going != &Ok(true))
             .and_then(Result::err);
-        Transfer {
+        AccessResult {
             bytes: self.done.native,
             error,
         }
@@ -103,7 +103,7 @@ impl<'r> Conversion<'r> {
     ) -> Result<Extent> {
         let mut extent = Extent::default();
         while let Some((primitive, available)) = items.peek() {
-            let size = u64::from(self.representation.size_of(primitive)?);
+            let size = u64::from(self.datarep.size_of(primitive)?);
             let count = available.min((room - extent.stored) / size);
             if count == 0 {
                 break;
@@ -128,7 +128,7 @@ impl<'r> Conversion<'r> {
         piece: Extent,
     ) -> Result<()> {
         let (direction, from) = (buffer.direction(), self.done.native);
-        if let Representation::User(_, converter) = self.representation {
+        if let Datarep::User(_, converter) = self.datarep {
             return self.call_back(&**converter, buffer, piece);
         }
         let (mut stored, mut packed) = (
@@ -164,7 +164,7 @@ impl<'r> Conversion<'r> {
         buffer: &mut Buffer<'_>,
         piece: Extent,
     ) -> Result<()> {
-        let (direction, name) = (buffer.direction(), self.representation.name());
+        let (direction, name) = (buffer.direction(), self.datarep.name());
         let refusal = |cause| {
             Error::new(
                 ErrorClass::Conversion,

@@ -1,17 +1,17 @@
 //! An open file.
 
 mod access;
-mod backing;
 mod close;
 mod control;
 mod convert;
 mod nonblocking;
 mod open;
+mod open_info;
 mod pointers;
 mod role;
 mod shared_pointer;
+mod shared_state;
 mod slices;
-mod survey;
 mod task;
 mod tuning;
 
@@ -20,19 +20,18 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use weftio_hints::{Environment, Hints};
 
-pub use self::access::{Access, Position};
-use self::backing::Backing;
 pub use self::pointers::Whence;
 use self::role::Role;
 use self::shared_pointer::SharedPointer;
+use self::shared_state::SharedState;
 pub use self::slices::{Request, Scope};
 use self::tuning::Tuning;
-use crate::error::{Error, ErrorClass, Result, agree};
-use crate::host::context::{Context, ProcessGroup};
+use crate::error::{Error, ErrorClass, Result};
+use crate::host::cached_comm::{CachedComm, ProcessGroup};
 use crate::host::sys;
 use crate::view::PlacedView;
 use crate::worker::Worker;
-use crate::{Amode, Representation, lock};
+use crate::{Access, Amode, Datarep, Position, lock};
 
 /// A file that the ranks of a communicator have opened together.
 ///
@@ -41,17 +40,17 @@ use crate::{Amode, Representation, lock};
 /// [`close`](Self::close) does so too, and returns any error.
 pub struct File {
     /// `None` only while the file is being closed.
-    open: Option<Box<Open>>,
+    open: Option<Box<FileInner>>,
 }
 
 /// Boxed apart from [`File`], so that closing can take it to pieces.
-struct Open {
+struct FileInner {
     amode: Amode,
-    backing: Arc<Backing>,
+    shared: Arc<SharedState>,
     state: Mutex<State>,
     /// Locked for the whole of a collective call.
-    context: Mutex<Context>,
-    node_team: Option<Arc<Mutex<weftio_collective::Team>>>,
+    cached_comm: Mutex<CachedComm>,
+    node_comm: Option<Arc<Mutex<weftio_collective::Comm>>>,
     shared_pointer: SharedPointer,
     /// Apart, since an independent access must not queue behind one that waits for other ranks.
     independent_worker: Mutex<Worker>,
@@ -64,13 +63,13 @@ struct Open {
 
 /// What calls change. An access takes a snapshot, and runs without the lock.
 struct State {
-    setup: Arc<Setup>,
+    config: Arc<FileConfig>,
     /// The individual file pointer, in etypes.
     position: u64,
 }
 
 #[derive(Clone)]
-struct Setup {
+struct FileConfig {
     view: Arc<PlacedView>,
     tuning: Arc<Tuning>,
     atomic: bool,
@@ -80,49 +79,54 @@ struct Setup {
 }
 
 impl File {
-    fn inner(&self) -> &Open {
+    fn inner(&self) -> &FileInner {
         self.open.as_ref().expect("the file is open")
     }
 
     /// The name given at open.
     pub fn name(&self) -> &OsStr {
-        &self.inner().backing.name
+        &self.inner().shared.name
     }
 
     /// The mode given at open.
+    #[doc(alias = "MPI_File_get_amode")]
     pub fn amode(&self) -> Amode {
         self.inner().amode
     }
 
     /// Whether the file is in atomic mode.
+    #[doc(alias = "MPI_File_get_atomicity")]
     pub fn is_atomic(&self) -> bool {
-        self.inner().setup().atomic
+        self.inner().config().atomic
     }
 
     /// Where the view begins, in bytes.
+    #[doc(alias = "MPI_File_get_view")]
     pub fn displacement(&self) -> u64 {
-        self.inner().setup().view.displacement
+        self.inner().config().view.displacement
     }
 
     /// The view's representation.
-    pub fn representation(&self) -> Representation {
-        self.inner().setup().view.representation.clone()
+    #[doc(alias = "MPI_File_get_view")]
+    pub fn datarep(&self) -> Datarep {
+        self.inner().config().view.datarep.clone()
     }
 
     /// Every hint in force, at its real value.
+    #[doc(alias = "MPI_File_get_info")]
     pub fn hints(&self) -> Hints {
-        let (open, setup) = (self.inner(), self.inner().setup());
-        let (mut hints, store) = (setup.tuning.hints.clone(), open.backing.opening.opened());
+        let (open, config) = (self.inner(), self.inner().config());
+        let (mut hints, store) = (config.tuning.hints.clone(), open.shared.file.opened());
         let narrow = |count: usize| Some(count.try_into().unwrap_or(u32::MAX));
-        hints.cb_nodes = narrow(setup.tuning.aggregators.len());
+        hints.cb_nodes = narrow(config.tuning.aggregators.len());
         hints.aggregators_per_node = hints
             .aggregators_per_node
-            .or(narrow(setup.tuning.node_aggregators.len()));
+            .or(narrow(config.tuning.node_aggregators.len()));
         hints.backend = store
             .map_or(open.backend, |store| store.device().backend())
             .to_owned();
-        hints.direct_io = store.map_or(hints.direct_io, |store| store.traits().direct);
-        if let Some(stripe) = open.backing.terrain.stripe {
+        hints.direct_io = store.map_or(hints.direct_io, |store| store.properties().direct);
+        if let Some(stripe) = open.shared.fs.stripe {
             hints.striping_unit = Some(stripe.unit);
             hints.striping_factor = stripe.factor.or(hints.striping_factor);
         }
@@ -139,31 +143,31 @@ impl File {
     ///
     /// A rank whose arguments to a collective method other than an access are too wrong to make
     /// the call passes its error here instead: each of those methods begins with this exchange.
-    pub fn agree<T>(&self, mine: Result<T>) -> Result<T> {
+    pub fn agree_on_error<T>(&self, mine: Result<T>) -> Result<T> {
         let open = self.inner();
-        open.named(agree(&mut open.context().team, mine))
+        open.named(open.cached_comm().comm.agree_on_error(mine))
     }
 }
 
-impl Open {
+impl FileInner {
     fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
     }
 
-    fn context(&self) -> MutexGuard<'_, Context> {
-        lock(&self.context)
+    fn cached_comm(&self) -> MutexGuard<'_, CachedComm> {
+        lock(&self.cached_comm)
     }
 
-    fn setup(&self) -> Arc<Setup> {
-        Arc::clone(&self.state().setup)
+    fn config(&self) -> Arc<FileConfig> {
+        Arc::clone(&self.state().config)
     }
 
-    fn change_setup(&self, change: impl FnOnce(&mut Setup)) {
-        change(Arc::make_mut(&mut self.state().setup));
+    fn change_config(&self, change: impl FnOnce(&mut FileConfig)) {
+        change(Arc::make_mut(&mut self.state().config));
     }
 
     fn named<T>(&self, result: Result<T>) -> Result<T> {
-        result.map_err(|error| error.in_file(&self.backing.name))
+        result.map_err(|error| error.in_file(&self.shared.name))
     }
 
     fn check_writable(&self) -> Result<()> {
@@ -184,27 +188,25 @@ impl Open {
     }
 
     /// Waits for all nonblocking accesses, and leaves no lock behind.
-    fn settle(&self) {
+    fn complete_requests(&self) {
         for worker in [&self.independent_worker, &self.collective_worker] {
             let backlog = lock(worker).backlog().clone();
             backlog.wait();
         }
-        self.backing.let_go();
+        self.shared.let_go();
     }
-}
-
-/// For each of `values`, whether all ranks have the same. Collective.
-fn same_everywhere(team: &mut weftio_collective::Team, values: [u64; 2]) -> [bool; 2] {
-    let [a, b] = values;
-    let most = team.reduce([a, !a, b, !b], |x, y| {
-        std::array::from_fn(|at| x[at].max(y[at]))
-    });
-    [most[0] == !most[1], most[2] == !most[3]]
 }
 
 fn not_same(what: &str) -> Error {
     Error::new(
         ErrorClass::NotSame,
         format!("the ranks passed different {what}"),
+    )
+}
+
+fn no_locks() -> Error {
+    Error::new(
+        ErrorClass::UnsupportedOperation,
+        "atomic mode needs range locks, and this file system has none",
     )
 }

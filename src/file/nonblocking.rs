@@ -7,25 +7,25 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex};
 
-use weftio_collective::Team;
+use weftio_collective::Comm;
 
-use super::backing::Deferred;
-use super::task::{Company, Task};
-use super::{Access, Backing, File, Open, Position};
+use super::shared_state::Deferred;
+use super::task::{Participants, Task};
+use super::{Access, File, FileInner, Position, SharedState};
 use crate::error::{Error, ErrorClass, Result};
 use crate::worker::Worker;
-use crate::{Buffer, Direction, Pending, Representation, Transfer, lock};
+use crate::{AccessResult, Buffer, Datarep, Direction, Pending, lock};
 
 /// A transfer this small to the page cache is over before a worker could wake.
 const SMALL_TRANSFER: u64 = 16 << 10;
 
 /// Where a nonblocking access runs.
-enum Venue<'f> {
+enum RunOn<'f> {
     /// On this thread, before the call returns.
     Here,
     /// The same, but with all ranks, because some have no file to access.
     HereTogether,
-    Worker(&'f Mutex<Worker>, Option<Arc<Mutex<Team>>>),
+    Worker(&'f Mutex<Worker>, Option<Arc<Mutex<Comm>>>),
 }
 
 impl File {
@@ -50,27 +50,27 @@ impl File {
             Pending::default(),
         );
         // Only then does every rank hear of a failure at once.
-        let spans_all = open.setup().tuning.hints.nodes == 1;
-        match open.venue(&task) {
-            Venue::Here => complete(task, &open.backing, Company::Alone, false, &pending),
-            Venue::HereTogether => complete(
+        let spans_all = open.config().tuning.hints.nodes == 1;
+        match open.run_on(&task) {
+            RunOn::Here => complete(task, &open.shared, Participants::Alone, false, &pending),
+            RunOn::HereTogether => complete(
                 task,
-                &open.backing,
-                Company::All(&mut open.context().team),
+                &open.shared,
+                Participants::All(&mut open.cached_comm().comm),
                 true,
                 &pending,
             ),
-            Venue::Worker(worker, team) => {
-                let (backing, pending) = (Arc::clone(&open.backing), pending.clone());
-                let job = Box::new(move || match team {
-                    Some(team) => complete(
+            RunOn::Worker(worker, comm) => {
+                let (shared, pending) = (Arc::clone(&open.shared), pending.clone());
+                let job = Box::new(move || match comm {
+                    Some(comm) => complete(
                         task,
-                        &backing,
-                        Company::Node(&mut lock(&team)),
+                        &shared,
+                        Participants::Node(&mut lock(&comm)),
                         spans_all,
                         &pending,
                     ),
-                    None => complete(task, &backing, Company::Alone, false, &pending),
+                    None => complete(task, &shared, Participants::Alone, false, &pending),
                 });
                 let refused = lock(worker).submit(job);
                 refused.unwrap_or_else(|job| job());
@@ -80,52 +80,52 @@ impl File {
     }
 }
 
-impl Open {
+impl FileInner {
     /// For a collective access, this depends only on what all ranks share.
-    fn venue(&self, task: &Task<'_>) -> Venue<'_> {
-        let (setup, backing) = (&task.setup, &self.backing);
+    fn run_on(&self, task: &Task<'_>) -> RunOn<'_> {
+        let (config, shared) = (&task.config, &self.shared);
         // The program's conversion functions may call MPI.
-        let threaded = setup.tuning.hints.concurrency
-            && !matches!(setup.view.representation, Representation::User(..));
-        let node_team = self
-            .node_team
+        let threaded =
+            config.tuning.hints.concurrency && !matches!(config.view.datarep, Datarep::User(..));
+        let node_comm = self
+            .node_comm
             .clone()
             .filter(|_| threaded && task.access.collective);
-        if task.access.collective && backing.role.sole_opener.is_some() {
-            let feasible = node_team.filter(|_| setup.tuning.hints.nodes == 1 && !setup.atomic);
-            return feasible.map_or(Venue::HereTogether, |team| {
-                Venue::Worker(&self.collective_worker, Some(team))
+        if task.access.collective && shared.role.sole_opener.is_some() {
+            let feasible = node_comm.filter(|_| config.tuning.hints.nodes == 1 && !config.atomic);
+            return feasible.map_or(RunOn::HereTogether, |comm| {
+                RunOn::Worker(&self.collective_worker, Some(comm))
             });
         }
         let quick = || {
             task.len() <= SMALL_TRANSFER
-                && !setup.atomic
-                && !backing.terrain.slow_calls
+                && !config.atomic
+                && !shared.fs.slow_calls
                 && lock(&self.independent_worker).backlog().is_empty()
         };
-        match node_team {
-            Some(team) => Venue::Worker(&self.collective_worker, Some(team)),
-            None if !threaded || quick() => Venue::Here,
-            None => Venue::Worker(&self.independent_worker, None),
+        match node_comm {
+            Some(comm) => RunOn::Worker(&self.collective_worker, Some(comm)),
+            None if !threaded || quick() => RunOn::Here,
+            None => RunOn::Worker(&self.independent_worker, None),
         }
     }
 }
 
-/// Runs `task`. `spans_all` tells that `company` is all ranks, so that each hears of any failure.
+/// Runs `task`. `spans_all` tells that `participants` is all ranks, so that each hears of any failure.
 fn complete(
     task: Task<'_>,
-    backing: &Backing,
-    company: Company<'_>,
+    shared: &SharedState,
+    participants: Participants<'_>,
     spans_all: bool,
     pending: &Pending,
 ) {
     let untold_ranks = task.access.collective && !spans_all;
-    let transfer = panic::catch_unwind(AssertUnwindSafe(|| task.run(backing, company)));
+    let transfer = panic::catch_unwind(AssertUnwindSafe(|| task.run(shared, participants)));
     let transfer = transfer.unwrap_or_else(|_| {
-        Transfer::from(Error::new(ErrorClass::Intern, "weftio panicked").in_file(&backing.name))
+        AccessResult::from(Error::new(ErrorClass::Intern, "weftio panicked").in_file(&shared.name))
     });
     if let Some(error) = transfer.error.clone() {
-        let mut deferred = lock(&backing.deferred);
+        let mut deferred = lock(&shared.deferred);
         deferred.retain(|earlier| !earlier.unless_seen.as_ref().is_some_and(Pending::was_seen));
         deferred.push(Deferred {
             error,

@@ -5,19 +5,18 @@ use std::sync::{Arc, Mutex};
 
 use mpi::raw::AsRaw;
 use mpi::topology::Communicator;
-use weftio_adio::{Location, Meter, OpenOptions, backend_names};
-use weftio_collective::Team;
+use weftio_adio::{Location, OpenOptions, PhaseTimers, backend_names};
+use weftio_collective::Comm;
 use weftio_hints::{Atomicity, Environment, Hints, Note, When};
 
-use super::backing::{Backing, Opening};
-use super::control::no_locks;
-use super::survey::Survey;
+use super::open_info::OpenInfo;
+use super::shared_state::{DeferredOpen, SharedState};
 use super::tuning::{self, Tuning};
-use super::{File, Open, Role, Setup, SharedPointer, State, not_same, same_everywhere};
-use crate::error::{Error, Result, agree};
-use crate::host::context::{self, Context, ProcessGroup};
+use super::{File, FileConfig, FileInner, Role, SharedPointer, State, no_locks, not_same};
+use crate::error::{Error, Result};
+use crate::host::cached_comm::{self, CachedComm, ProcessGroup};
 use crate::host::sys::MPI_Comm;
-use crate::report::{self, Ledger};
+use crate::report::{self, IoStats};
 use crate::{Amode, View};
 
 impl File {
@@ -25,6 +24,7 @@ impl File {
     ///
     /// `WEFTIO_HINTS` overrides `hints`, which override the hints file where they differ from the
     /// defaults.
+    #[doc(alias = "MPI_File_open")]
     pub fn open(
         comm: &(impl Communicator + ?Sized),
         name: impl AsRef<OsStr>,
@@ -56,25 +56,26 @@ impl File {
     ) -> Result<Self> {
         let named = |error: Error| error.in_file(name);
         // SAFETY: the caller's promise, and then the check.
-        let (mut context, group) = unsafe {
-            context::check(comm).map_err(named)?;
+        let (mut cached_comm, group) = unsafe {
+            cached_comm::check(comm).map_err(named)?;
             (
-                Context::acquire(comm).map_err(named)?,
+                CachedComm::acquire(comm).map_err(named)?,
                 ProcessGroup::of(comm),
             )
         };
-        match Parts::assemble(&mut context.team, name, amode, hints) {
+        match Parts::assemble(&mut cached_comm.comm, name, amode, hints) {
             Ok(parts) => Ok(Self {
-                open: Some(Box::new(parts.into_open(amode, context, group))),
+                open: Some(Box::new(parts.into_open(amode, cached_comm, group))),
             }),
             Err(error) => {
-                context.release();
+                cached_comm.release();
                 Err(named(error))
             }
         }
     }
 
     /// Deletes the file `name`. Only the backend matters among the `hints`.
+    #[doc(alias = "MPI_File_delete")]
     pub fn delete(name: impl AsRef<OsStr>, hints: &Hints) -> Result<()> {
         Self::delete_raw(name.as_ref(), &pairs_of(hints))
     }
@@ -107,8 +108,8 @@ pub(super) fn changed_pairs(hints: &Hints, before: &Hints) -> Vec<(String, Strin
 
 /// All of an open file that can fail to be made.
 struct Parts {
-    backing: Backing,
-    setup: Setup,
+    shared: SharedState,
+    config: FileConfig,
     position: u64,
     shared_pointer: SharedPointer,
     environment: Environment,
@@ -117,27 +118,30 @@ struct Parts {
 
 impl Parts {
     fn assemble(
-        team: &mut Team,
+        comm: &mut Comm,
         name: &OsStr,
         amode: Amode,
         pairs: Result<Vec<(String, String)>>,
     ) -> Result<Self> {
         let environment = Environment::load(backend_names());
-        let (mut hints, notes) = agree_on_arguments(team, &environment, amode, pairs)?;
+        let (mut hints, notes) = agree_on_arguments(comm, &environment, amode, pairs)?;
         (hints.filename, hints.nodes) = (
             name.to_owned(),
-            team.topology().nodes().try_into().unwrap_or(u32::MAX),
+            comm.topology().nodes().try_into().unwrap_or(u32::MAX),
         );
         let location = Location::parse(name, &hints.backend).anchored();
-        let role = Role::new(location, amode, &mut hints, team.rank(), team.size())?;
-        let [reporting] = team.reduce([report::is_wanted().into()], |[a], [b]| [a | b]);
-        let opening = Opening::new(options(amode, &hints), Arc::new(Meter::new(reporting == 1)));
+        let role = Role::new(location, amode, &mut hints, comm.rank(), comm.size())?;
+        let [reporting] = comm.any([report::is_wanted()]);
+        let file = DeferredOpen::new(
+            options(amode, &hints),
+            Arc::new(PhaseTimers::new(reporting)),
+        );
 
         let create = amode.contains(Amode::CREATE);
         let creating = OpenOptions {
             create,
             exclusive: create && amode.contains(Amode::EXCL),
-            ..opening.options.clone()
+            ..file.options.clone()
         };
         let wants_atomic = match hints.atomicity {
             Atomicity::ByNodes => hints.nodes > 1 && !role.private,
@@ -145,45 +149,45 @@ impl Parts {
         };
         let found = role
             .owner
-            .then(|| Survey::of(opening.open(&role, &creating, false)?, amode, wants_atomic));
-        let found = agree(team, found.transpose())?.unwrap_or_default();
-        let lead = Survey::from_record(team.record_of(role.lead, found.to_record()));
+            .then(|| OpenInfo::of(file.open(&role, &creating, false)?, amode, wants_atomic));
+        let found = comm.agree_on_error(found.transpose())?.unwrap_or_default();
+        let lead = OpenInfo::from_record(comm.bcast(role.lead, found.to_record()));
         if hints.atomicity == Atomicity::On && !lead.has_locks {
             return Err(no_locks());
         } else if wants_atomic && !lead.has_locks {
             hints.atomicity = Atomicity::Off;
-            if team.rank() == 0 {
+            if comm.rank() == 0 {
                 report::warn_no_locks(name);
             }
         }
 
-        let terrain = lead.terrain(&hints);
-        let tuning = Tuning::new(hints, &terrain, &role, team);
+        let fs = lead.fs(&hints);
+        let tuning = Tuning::new(hints, &fs, &role, comm);
         let position = if role.owner { found.end } else { lead.end };
         let data_file = role.location.as_ref().and_then(Location::local_path);
-        let shared_pointer = SharedPointer::new(team, role.private, data_file, position);
-        let ledger = (reporting == 1).then(|| Ledger::new(notes));
-        let backing = Backing {
+        let shared_pointer = SharedPointer::new(comm, role.private, data_file, position);
+        let stats = reporting.then(|| IoStats::new(notes));
+        let shared = SharedState {
             name: name.to_owned(),
             role,
-            terrain,
-            opening,
-            ledger,
+            fs,
+            file,
+            stats,
             deferred: Mutex::default(),
         };
 
         let deferred = tuning.hints.no_indep_rw
-            && !backing.role.private
-            && !tuning.aggregators.contains(&team.rank());
-        let opened = if deferred || backing.role.location.is_none() {
+            && !shared.role.private
+            && !tuning.aggregators.contains(&comm.rank());
+        let opened = if deferred || shared.role.location.is_none() {
             Ok(())
         } else {
-            backing.store().map(drop)
+            shared.adio_file().map(drop)
         };
-        agree(team, opened.map_err(Error::from))?;
-        backing.follow(&tuning.hints);
+        comm.agree_on_error(opened.map_err(Error::from))?;
+        shared.follow(&tuning.hints);
         let view = Arc::new(View::default().place(0, true)?);
-        let setup = Setup {
+        let config = FileConfig {
             view,
             uncontested: tuning.hints.atomicity == Atomicity::ByNodes && !amode.writes(),
             tuning: Arc::new(tuning),
@@ -191,8 +195,8 @@ impl Parts {
         };
         let backend = backend_names().nth(lead.backend).unwrap_or_default();
         Ok(Self {
-            backing,
-            setup,
+            shared,
+            config,
             position,
             shared_pointer,
             environment,
@@ -200,16 +204,16 @@ impl Parts {
         })
     }
 
-    fn into_open(self, amode: Amode, context: Context, group: ProcessGroup) -> Open {
-        Open {
+    fn into_open(self, amode: Amode, cached_comm: CachedComm, group: ProcessGroup) -> FileInner {
+        FileInner {
             amode,
-            backing: Arc::new(self.backing),
+            shared: Arc::new(self.shared),
             state: Mutex::new(State {
-                setup: Arc::new(self.setup),
+                config: Arc::new(self.config),
                 position: self.position,
             }),
-            node_team: context.node_team.clone(),
-            context: Mutex::new(context),
+            node_comm: cached_comm.node_comm.clone(),
+            cached_comm: Mutex::new(cached_comm),
             shared_pointer: self.shared_pointer,
             independent_worker: Mutex::default(),
             collective_worker: Mutex::default(),
@@ -222,27 +226,24 @@ impl Parts {
 
 /// Checks the access mode, and gives all ranks the same collective hints.
 fn agree_on_arguments(
-    team: &mut Team,
+    comm: &mut Comm,
     environment: &Environment,
     amode: Amode,
     pairs: Result<Vec<(String, String)>>,
 ) -> Result<(Hints, Vec<Note>)> {
-    let pairs = agree(team, amode.check().and(pairs))?;
+    let pairs = comm.agree_on_error(amode.check().and(pairs))?;
     let mut hints = Hints::default();
     let notes = hints.apply(environment, &pairs, When::Open);
-    tuning::warn_once(team, &notes);
-    let [same_amode, same_hints] = same_everywhere(
-        team,
-        [
-            amode.bits().cast_unsigned().into(),
-            tuning::digest(&hints.encode_collective()),
-        ],
-    );
+    tuning::warn_once(comm, &notes);
+    let [same_amode, same_hints] = comm.all_equal([
+        amode.bits().cast_unsigned().into(),
+        tuning::digest(&hints.encode_collective()),
+    ]);
     if !same_amode {
         return Err(not_same("access modes"));
     }
     if !same_hints {
-        tuning::adopt_first_ranks(team, &mut hints);
+        tuning::adopt_first_ranks(comm, &mut hints);
     }
     Ok((hints, notes))
 }

@@ -1,7 +1,7 @@
 //! Seeking and positions (MPI 4.1, §14.4.3 and §14.4.4).
 
-use super::{File, Open, not_same, same_everywhere};
-use crate::error::{Error, ErrorClass, Result, agree};
+use super::{File, FileInner, not_same};
+use crate::error::{Error, ErrorClass, Result};
 
 /// What a seek counts from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,6 +16,7 @@ pub enum Whence {
 
 impl File {
     /// Moves this rank's file pointer by `offset` etypes from `whence`.
+    #[doc(alias = "MPI_File_seek")]
     pub fn seek(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
         let target = self
@@ -26,39 +27,43 @@ impl File {
     }
 
     /// This rank's file pointer, in etypes.
+    #[doc(alias = "MPI_File_get_position")]
     pub fn position(&self) -> Result<u64> {
         let open = self.inner();
         open.named(open.check_random_access().map(|()| open.state().position))
     }
 
     /// Moves the shared file pointer. Collective, with the same arguments everywhere.
+    #[doc(alias = "MPI_File_seek_shared")]
     pub fn seek_shared(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
         open.named(open.seek_shared(offset, whence))
     }
 
     /// The shared file pointer, in etypes.
+    #[doc(alias = "MPI_File_get_position_shared")]
     pub fn shared_position(&self) -> Result<u64> {
         let open = self.inner();
         open.named(
             open.shared_pointer
-                .position(open.setup().tuning.hints.shared_file_timeout),
+                .position(open.config().tuning.hints.shared_file_timeout),
         )
     }
 
     /// Where in the file, in bytes, the etype at `offset` of the view is.
+    #[doc(alias = "MPI_File_get_byte_offset")]
     pub fn byte_offset(&self, offset: u64) -> Result<u64> {
         let open = self.inner();
-        open.named(open.setup().view.byte_offset(offset))
+        open.named(open.config().view.byte_offset(offset))
     }
 }
 
-impl Open {
+impl FileInner {
     fn seek_target(&self, offset: i64, whence: Whence, current: u64) -> Result<u64> {
         let origin = match whence {
             Whence::Start => 0,
             Whence::Current => current,
-            Whence::End => self.setup().view.end_of_file(self.size()?),
+            Whence::End => self.config().view.end_of_file(self.size()?),
         };
         let target = origin
             .checked_add_signed(offset)
@@ -72,29 +77,24 @@ impl Open {
     }
 
     fn seek_shared(&self, offset: i64, whence: Whence) -> Result<()> {
-        let (team, role) = (&mut self.context().team, &self.backing.role);
-        agree(team, self.check_random_access())?;
-        if same_everywhere(team, [offset.cast_unsigned(), whence as u64]) != [true; 2]
-            && !role.private
-        {
+        let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
+        comm.agree_on_error(self.check_random_access())?;
+        if comm.all_equal([offset.cast_unsigned(), whence as u64]) != [true; 2] && !role.private {
             return Err(not_same("offsets or origins"));
         }
         let current = self
             .shared_pointer
-            .settle(team, self.setup().tuning.hints.shared_file_timeout)?;
-        let decides = role.private || team.rank() == role.lead;
-        let target = agree(
-            team,
-            if decides {
-                self.seek_target(offset, whence, current)
-            } else {
-                Ok(0)
-            },
-        )?;
+            .synchronize(comm, self.config().tuning.hints.shared_file_timeout)?;
+        let decides = role.private || comm.rank() == role.lead;
+        let target = comm.agree_on_error(if decides {
+            self.seek_target(offset, whence, current)
+        } else {
+            Ok(0)
+        })?;
         let [target] = if role.private {
             [target]
         } else {
-            team.record_of(role.lead, [target])
+            comm.bcast(role.lead, [target])
         };
         self.shared_pointer.set(target);
         Ok(())

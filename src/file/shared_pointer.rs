@@ -15,21 +15,21 @@ use std::time::Duration;
 use std::{env, io};
 
 use nix::unistd::{AccessFlags, access};
-use weftio_adio::{Location, LockKind, LockTimeout, OpenOptions, Store, is_networked};
-use weftio_collective::{Counter, Team, broadcast};
+use weftio_adio::{AdioFile, Location, LockKind, LockTimeout, OpenOptions, is_networked};
+use weftio_collective::{Comm, Counter, broadcast};
 
-use crate::error::{Error, ErrorClass, Result, agree};
+use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
 
 pub(super) struct SharedPointer {
     base: AtomicU64,
-    counter: Tally,
+    counter: CounterPlace,
     /// The counter at the last collective call, and whether this rank has added to it since.
     last_seen: AtomicU64,
     touched: AtomicBool,
 }
 
-enum Tally {
+enum CounterPlace {
     Private(AtomicU64),
     Memory(Counter),
     File(CounterFile),
@@ -37,14 +37,14 @@ enum Tally {
 
 impl SharedPointer {
     /// Collective. The ranks must synchronise once more before any uses the pointer.
-    pub fn new(team: &mut Team, private: bool, data_file: Option<&Path>, start: u64) -> Self {
-        let counter = match team.counter() {
-            _ if private => Tally::Private(AtomicU64::new(0)),
+    pub fn new(comm: &mut Comm, private: bool, data_file: Option<&Path>, start: u64) -> Self {
+        let counter = match comm.counter() {
+            _ if private => CounterPlace::Private(AtomicU64::new(0)),
             Some(counter) => {
                 counter.word().store(0, Relaxed);
-                Tally::Memory(counter)
+                CounterPlace::Memory(counter)
             }
-            None => Tally::File(CounterFile::name(team, data_file)),
+            None => CounterPlace::File(CounterFile::name(comm, data_file)),
         };
         Self {
             base: start.into(),
@@ -75,31 +75,30 @@ impl SharedPointer {
             before
         };
         let before = match &self.counter {
-            Tally::Private(word) => in_memory(word),
-            Tally::Memory(counter) => in_memory(counter.word()),
-            Tally::File(file) => file.fetch_update(step, timeout)?,
+            CounterPlace::Private(word) => in_memory(word),
+            CounterPlace::Memory(counter) => in_memory(counter.word()),
+            CounterPlace::File(file) => file.fetch_update(step, timeout)?,
         };
         Ok(base.wrapping_add(before))
     }
 
     /// The pointer, once every rank's earlier calls have moved it. Collective.
-    pub fn settle(&self, team: &mut Team, timeout: Duration) -> Result<u64> {
-        let [touched] = team.reduce([self.touched.swap(false, Relaxed).into()], |[a], [b]| {
-            [a | b]
-        });
-        if touched == 1 {
-            let private = matches!(self.counter, Tally::Private(_));
-            let reading = if private || team.rank() == 0 {
+    pub fn synchronize(&self, comm: &mut Comm, timeout: Duration) -> Result<u64> {
+        let [touched] = comm.any([self.touched.swap(false, Relaxed)]);
+        if touched {
+            let private = matches!(self.counter, CounterPlace::Private(_));
+            let reading = if private || comm.rank() == 0 {
                 self.position(timeout)
             } else {
                 Ok(0)
             };
-            let reading =
-                agree(team, reading).inspect_err(|_| self.touched.store(true, Relaxed))?;
+            let reading = comm
+                .agree_on_error(reading)
+                .inspect_err(|_| self.touched.store(true, Relaxed))?;
             let [position] = if private {
                 [reading]
             } else {
-                team.record_of(0, [reading])
+                comm.bcast(0, [reading])
             };
             self.last_seen
                 .store(position.wrapping_sub(self.base.load(Relaxed)), Relaxed);
@@ -110,7 +109,7 @@ impl SharedPointer {
             .wrapping_add(self.last_seen.load(Relaxed)))
     }
 
-    /// Moves the pointer to `position`. Every rank does so, straight after [`settle`](Self::settle).
+    /// Moves the pointer to `position`. Every rank does so, straight after [`synchronize`](Self::synchronize).
     pub fn set(&self, position: u64) {
         self.base
             .store(position.wrapping_sub(self.last_seen.load(Relaxed)), Relaxed);
@@ -119,7 +118,7 @@ impl SharedPointer {
     /// Lets go of the counter's file, and returns its path if this rank has used it.
     pub fn close(self) -> Option<PathBuf> {
         match self.counter {
-            Tally::File(file) => lock(&file.store).take().and(file.path),
+            CounterPlace::File(file) => lock(&file.store).take().and(file.path),
             _ => None,
         }
     }
@@ -128,14 +127,14 @@ impl SharedPointer {
 struct CounterFile {
     /// `None` if there is no directory that all ranks can write.
     path: Option<PathBuf>,
-    store: Mutex<Option<std::sync::Arc<Store>>>,
+    store: Mutex<Option<std::sync::Arc<AdioFile>>>,
 }
 
 impl CounterFile {
     /// Rank 0 chooses a name, and makes nothing. Collective.
-    fn name(team: &mut Team, data_file: Option<&Path>) -> Self {
-        let one_node = team.topology().nodes() == 1;
-        let directory = (team.rank() == 0)
+    fn name(comm: &mut Comm, data_file: Option<&Path>) -> Self {
+        let one_node = comm.topology().nodes() == 1;
+        let directory = (comm.rank() == 0)
             .then(|| shared_directory(data_file, one_node))
             .flatten();
         let name = format!(
@@ -143,7 +142,7 @@ impl CounterFile {
             RandomState::new().hash_one(std::process::id())
         );
         let path = directory.map(|directory| directory.join(name).into_os_string().into_vec());
-        let path = broadcast(team.group(), 0, path.unwrap_or_default());
+        let path = broadcast(comm.transport(), 0, path.unwrap_or_default());
         Self {
             path: (!path.is_empty()).then(|| OsString::from_vec(path).into()),
             store: Mutex::default(),
@@ -187,7 +186,7 @@ impl CounterFile {
                 };
                 unopened
                     .insert(
-                        Store::new(Location::local(path).open(&options)?, Default::default())
+                        AdioFile::new(Location::local(path).open(&options)?, Default::default())
                             .into(),
                     )
                     .clone()

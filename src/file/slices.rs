@@ -10,13 +10,29 @@ use crate::{Buffer, Element, Pending};
 
 impl File {
     /// Writes all of `values`.
+    #[doc(alias(
+        "MPI_File_write",
+        "MPI_File_write_at",
+        "MPI_File_write_all",
+        "MPI_File_write_at_all",
+        "MPI_File_write_shared",
+        "MPI_File_write_ordered"
+    ))]
     pub fn write<T: Element>(&self, access: Access, values: &[T]) -> Result<()> {
-        self.transfer(access, Buffer::source(values)).map(drop)
+        self.transfer(access, Buffer::for_write(values)).map(drop)
     }
 
     /// Fills `values` as far as the file goes, and returns how many were read whole.
+    #[doc(alias(
+        "MPI_File_read",
+        "MPI_File_read_at",
+        "MPI_File_read_all",
+        "MPI_File_read_at_all",
+        "MPI_File_read_shared",
+        "MPI_File_read_ordered"
+    ))]
     pub fn read<T: Element>(&self, access: Access, values: &mut [T]) -> Result<usize> {
-        let bytes = self.transfer(access, Buffer::sink(values))?;
+        let bytes = self.transfer(access, Buffer::for_read(values))?;
         Ok(weftio_datatype::to_usize(bytes) / mem::size_of::<T>().max(1))
     }
 
@@ -53,13 +69,27 @@ pub struct Scope<'env> {
 
 impl<'env> Scope<'env> {
     /// Starts to write all of `values`.
+    #[doc(alias(
+        "MPI_File_iwrite",
+        "MPI_File_iwrite_at",
+        "MPI_File_iwrite_all",
+        "MPI_File_iwrite_at_all",
+        "MPI_File_iwrite_shared"
+    ))]
     pub fn write<T: Element>(&self, access: Access, values: &'env [T]) -> Result<Request<'_>> {
-        self.start(access, Buffer::source(values))
+        self.start(access, Buffer::for_write(values))
     }
 
     /// Starts to fill `values`, as far as the file goes.
+    #[doc(alias(
+        "MPI_File_iread",
+        "MPI_File_iread_at",
+        "MPI_File_iread_all",
+        "MPI_File_iread_at_all",
+        "MPI_File_iread_shared"
+    ))]
     pub fn read<T: Element>(&self, access: Access, values: &'env mut [T]) -> Result<Request<'_>> {
-        self.start(access, Buffer::sink(values))
+        self.start(access, Buffer::for_read(values))
     }
 
     /// Starts to write or read `buffer`.

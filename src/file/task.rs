@@ -3,28 +3,31 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use weftio_collective::{Data, Session, Setting, Team};
-use weftio_datatype::{Layout, Selection};
+use weftio_adio::{Data, IndependentOp};
+use weftio_collective::plan::AccessParams;
+use weftio_collective::{CollectiveOp, Comm, Outcome};
+use weftio_datatype::Selection;
 
 use super::convert::Conversion;
-use super::{Access, Backing, Setup};
+use super::{Access, FileConfig, SharedState};
 use crate::error::Error;
-use crate::report::Call;
-use crate::{Buffer, Direction, Transfer};
+use crate::report::CallRecord;
+use crate::view::PlacedView;
+use crate::{AccessResult, Buffer, Direction};
 
 pub(super) struct Task<'a> {
     pub access: Access,
     pub direction: Direction,
-    pub setup: Arc<Setup>,
+    pub config: Arc<FileConfig>,
     /// The memory and its positions in the view. `None` only takes part in a collective access.
     pub work: Option<(Buffer<'a>, Range<u64>)>,
 }
 
 /// The ranks that run a task together.
-pub(super) enum Company<'t> {
+pub(super) enum Participants<'t> {
     Alone,
-    Node(&'t mut Team),
-    All(&'t mut Team),
+    Node(&'t mut Comm),
+    All(&'t mut Comm),
 }
 
 impl Task<'_> {
@@ -35,108 +38,106 @@ impl Task<'_> {
             .map_or(0, |(_, positions)| positions.end - positions.start)
     }
 
+    /// Moves the data. This is the one place where independent and collective accesses part.
     #[inline]
-    pub fn run(self, backing: &Backing, company: Company<'_>) -> Transfer {
+    pub fn run(self, shared: &SharedState, participants: Participants<'_>) -> AccessResult {
         let Self {
             access,
             direction,
-            setup,
+            config,
             work,
         } = self;
-        let (view, tuning) = (&setup.view, &setup.tuning);
-        let (team, aggregators) = match company {
-            Company::Alone => (None, &[][..]),
-            Company::Node(team) => (Some(team), &tuning.node_aggregators[..]),
-            Company::All(team) => (Some(team), &tuning.aggregators[..]),
-        };
-        let (policy, buffer) = (
-            tuning.policy(direction, access.collective),
-            tuning.collective_buffer(direction),
+        let tuning = &config.tuning;
+        let atomic = config.atomic && !(access.collective && config.uncontested);
+        let span = work
+            .as_ref()
+            .filter(|_| atomic)
+            .map_or(0..0, |(_, positions)| config.view.span(positions));
+        let (file, sieve) = (
+            &|| shared.adio_file(),
+            tuning.sieve_params(direction, access.collective),
         );
-        let atomic = setup.atomic && !(access.collective && setup.uncontested);
-        let setting = Setting {
-            direction,
-            store: &|| backing.store(),
-            span: work
-                .as_ref()
-                .filter(|_| atomic)
-                .map_or(0..0, |(_, positions)| view.span(positions)),
-            atomic,
-            policy,
-            preference: tuning.preference(direction, &backing.role),
-            aggregators,
-            buffer,
-            claimed_contiguous: tuning.hints.coll_contiguous,
-            terrain: backing.terrain,
-            meter: &backing.opening.meter,
+        let room = if access.collective {
+            tuning.collective_buffer(direction)
+        } else {
+            sieve.buffer
         };
-        let mut session = Session::new(team, setting).read_only(!backing.opening.options.write);
-        let mut transfer = match work {
-            None => Transfer::default(),
-            Some((mut memory, positions)) if view.representation.is_native() => Transfer {
-                bytes: pass_through(
-                    &mut session,
-                    &mut memory.data,
-                    &view.layout,
-                    positions,
-                    false,
-                ),
-                error: None,
-            },
-            Some((memory, positions)) => {
-                let room = if access.collective {
-                    buffer
-                } else {
-                    policy.buffer
-                };
-                Conversion::new(&view.representation, room).run(
-                    memory,
-                    positions,
-                    |data, positions, more| {
-                        pass_through(&mut session, data, &view.layout, positions, more)
-                    },
-                )
-            }
+        let together = match participants {
+            Participants::Alone => None,
+            Participants::Node(comm) => Some((comm, &tuning.node_aggregators)),
+            Participants::All(comm) => Some((comm, &tuning.aggregators)),
         };
-        let outcome = session.finish();
+        let (mut transfer, result, choice) = if let Some((comm, aggregators)) = together {
+            let params = AccessParams {
+                direction,
+                atomic,
+                read_only: !shared.file.options.write,
+                sieve,
+                cb_mode: tuning.cb_mode(direction, &shared.role),
+                aggregators,
+                cb_buffer_size: room,
+                claimed_contiguous: tuning.hints.coll_contiguous,
+                fs: shared.fs,
+            };
+            let mut op = CollectiveOp::new(comm, params, file, &shared.file.timers, span);
+            let transfer = in_steps(&config.view, work, room, |data, extents, more| {
+                op.step(data, extents, more)
+            });
+            let Outcome { result, choice } = op.finish();
+            (transfer, result, choice)
+        } else {
+            let mut op = IndependentOp::new(file, sieve, atomic.then_some(span));
+            let transfer = in_steps(&config.view, work, room, |data, extents, _| {
+                op.step(data, extents)
+            });
+            (transfer, op.finish(), None)
+        };
         transfer.error = transfer
             .error
-            .or(outcome.failure.map(Error::from))
-            .map(|error| error.in_file(&backing.name));
-        if let Some(ledger) = &backing.ledger {
-            ledger.record(Call {
+            .or(result.err().map(Error::from))
+            .map(|error| error.in_file(&shared.name));
+        if let Some(stats) = &shared.stats {
+            stats.record(CallRecord {
                 direction,
                 collective: access.collective,
                 bytes: transfer.bytes,
-                choice: outcome.choice,
+                choice,
             });
         }
         transfer
     }
 }
 
-/// Moves `data` to or from `positions` of a view, in one pass for each stretch that ascends.
-/// Returns the bytes moved. `more` tells that the access goes on afterwards.
+/// Cuts `work` into steps: one for each stretch of the view that ascends in the file, and for each
+/// `room` bytes that need converting. `step(data, extents, more)` returns the bytes that it moved.
 #[inline]
-fn pass_through(
-    session: &mut Session<'_, '_>,
-    data: &mut Data<'_>,
-    view: &Layout,
-    positions: Range<u64>,
-    more: bool,
-) -> u64 {
-    let mut at = positions.start;
-    while at < positions.end {
-        let file = Selection::ascending(view, at..positions.end);
-        let moved = session.pass(
-            data.skip(at - positions.start),
-            file,
-            more || at + file.len() < positions.end,
-        );
-        at += moved;
-        if moved < file.len() {
-            break;
+fn in_steps(
+    view: &PlacedView,
+    work: Option<(Buffer<'_>, Range<u64>)>,
+    room: u64,
+    mut step: impl FnMut(Data<'_>, Selection<'_>, bool) -> u64,
+) -> AccessResult {
+    let mut through_view = |data: &mut Data<'_>, positions: Range<u64>, more: bool| {
+        let mut at = positions.start;
+        while at < positions.end {
+            let extents = Selection::ascending(&view.layout, at..positions.end);
+            let more = more || at + extents.len() < positions.end;
+            let moved = step(data.skip(at - positions.start), extents, more);
+            at += moved;
+            if moved < extents.len() {
+                break;
+            }
+        }
+        at - positions.start
+    };
+    match work {
+        None => AccessResult::default(),
+        Some((mut memory, positions)) if view.datarep.is_native() => AccessResult {
+            bytes: through_view(&mut memory.data, positions, false),
+            error: None,
+        },
+        Some((memory, positions)) => {
+            Conversion::new(&view.datarep, room).run(memory, positions, through_view)
         }
     }
-    at - positions.start
 }

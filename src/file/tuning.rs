@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{LazyLock, Mutex};
 
-use weftio_adio::{Policy, Sieve};
-use weftio_collective::plan::{Preference, Terrain, Topology};
-use weftio_collective::{Team, broadcast};
+use weftio_adio::{Sieve, SieveParams};
+use weftio_collective::plan::{CbMode, FsInfo, Topology};
+use weftio_collective::{Comm, broadcast};
 use weftio_hints::{BufferSizes, Hints, Note, Switch};
 
 use super::Role;
@@ -22,20 +22,20 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(mut hints: Hints, terrain: &Terrain, role: &Role, team: &Team) -> Self {
-        hints.fill_buffer_sizes(if terrain.slow_calls {
+    pub fn new(mut hints: Hints, fs: &FsInfo, role: &Role, comm: &Comm) -> Self {
+        hints.fill_buffer_sizes(if fs.slow_calls {
             BufferSizes::NETWORKED
         } else {
             BufferSizes::LOCAL
         });
-        let topology = team.topology();
+        let topology = comm.topology();
         let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node]
             .map(|limit| limit.map(|limit| limit as usize));
         let aggregators = role.sole_opener.map_or_else(
-            || topology.aggregators(total, per_node, terrain.stripe),
+            || topology.aggregators(total, per_node, fs.stripe),
             |rank| vec![rank],
         );
-        let node_aggregators = on_node(&aggregators, topology, team.rank());
+        let node_aggregators = on_node(&aggregators, topology, comm.rank());
         Self {
             hints,
             aggregators,
@@ -53,7 +53,7 @@ impl Tuning {
     }
 
     /// A collective call is bound by the collective buffer even when ranks go on alone.
-    pub fn policy(&self, direction: Direction, collective: bool) -> Policy {
+    pub fn sieve_params(&self, direction: Direction, collective: bool) -> SieveParams {
         let hints = &self.hints;
         let buffer = pick(
             direction,
@@ -71,22 +71,22 @@ impl Tuning {
             Switch::Enable => Sieve::Always,
             Switch::Disable => Sieve::Never,
         };
-        Policy {
+        SieveParams {
             buffer: buffer.min(largest_transfer),
             largest_transfer,
             sieve,
-            covered: false,
+            lock_held: false,
             lock_timeout: hints.rwlock_timeout,
         }
     }
 
-    pub fn preference(&self, direction: Direction, role: &Role) -> Preference {
+    pub fn cb_mode(&self, direction: Direction, role: &Role) -> CbMode {
         match self.hints.two_phase(direction == Direction::Write) {
-            _ if role.private => Preference::Direct,
-            _ if role.sole_opener.is_some() => Preference::AggregatorsOnly,
-            Switch::Automatic => Preference::Automatic,
-            Switch::Enable => Preference::Exchange,
-            Switch::Disable => Preference::Direct,
+            _ if role.private => CbMode::Disable,
+            _ if role.sole_opener.is_some() => CbMode::AggregatorsOnly,
+            Switch::Automatic => CbMode::Automatic,
+            Switch::Enable => CbMode::Enable,
+            Switch::Disable => CbMode::Disable,
         }
     }
 }
@@ -116,14 +116,14 @@ pub(super) fn digest(value: &impl Hash) -> u64 {
 }
 
 /// Gives every rank the collective hints of rank 0. Collective.
-pub(super) fn adopt_first_ranks(team: &mut Team, hints: &mut Hints) {
-    let message = broadcast(team.group(), 0, hints.encode_collective());
+pub(super) fn adopt_first_ranks(comm: &mut Comm, hints: &mut Hints) {
+    let message = broadcast(comm.transport(), 0, hints.encode_collective());
     hints.adopt_collective(&message);
 }
 
 /// Prints each warning once in a process's life. All ranks usually have the same, so only the
 /// lowest that has any speaks. Collective.
-pub(super) fn warn_once(team: &mut Team, notes: &[Note]) {
+pub(super) fn warn_once(comm: &mut Comm, notes: &[Note]) {
     static PRINTED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
     let warnings = notes
         .iter()
@@ -132,11 +132,8 @@ pub(super) fn warn_once(team: &mut Team, notes: &[Note]) {
     let fresh: Vec<_> = warnings
         .filter(|warning| lock(&PRINTED).insert(warning.clone()))
         .collect();
-    let rank = team.rank() as u64;
-    let [speaker] = team.reduce(
-        [if fresh.is_empty() { u64::MAX } else { rank }],
-        |[a], [b]| [a.min(b)],
-    );
+    let rank = comm.rank() as u64;
+    let [speaker] = comm.min([if fresh.is_empty() { u64::MAX } else { rank }]);
     if speaker == rank {
         fresh.iter().for_each(warn);
     }

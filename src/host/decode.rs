@@ -12,7 +12,7 @@ use super::comm::quiet_comm;
 use super::contents::{Arguments, Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
 use super::{constant, expect_success, predefined};
-use crate::Representation;
+use crate::Datarep;
 use crate::error::{Error, ErrorClass, Result};
 
 /// A type that uses another twice, many levels deep, is small to build and vast to visit.
@@ -26,14 +26,14 @@ fn invalid(cause: &str) -> Error {
     Error::new(ErrorClass::Type, cause)
 }
 
-/// The tree of a committed type, as it lies in `representation`.
+/// The tree of a committed type, as it lies in `datarep`.
 ///
 /// # Safety
 /// `handle` is null or a handle that the host can examine, and MPI is running.
 #[inline]
-pub unsafe fn committed(handle: MPI_Datatype, representation: &Representation) -> Result<Datatype> {
+pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
     if let Some(primitive) = predefined::basic(handle) {
-        return representation.datatype_of(primitive);
+        return datarep.datatype_of(primitive);
     }
     let (mut byte, mut position) = (0u8, 0);
     let byte = (&raw mut byte).cast();
@@ -45,19 +45,19 @@ pub unsafe fn committed(handle: MPI_Datatype, representation: &Representation) -
         return Err(invalid("the datatype is null, invalid or not committed"));
     }
     // SAFETY: the host has accepted the handle.
-    unsafe { any(handle, representation) }
+    unsafe { any(handle, datarep) }
 }
 
 /// The tree of a type that need not be committed.
 ///
 /// # Safety
 /// `handle` is null or valid, and MPI is running.
-pub unsafe fn any(handle: MPI_Datatype, representation: &Representation) -> Result<Datatype> {
+pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
     if is_null(handle) {
         return Err(invalid("the datatype is null"));
     }
     Decoder {
-        representation,
+        datarep,
         constructors: 0,
     }
     .decode(Valid(handle), 0)
@@ -72,17 +72,17 @@ fn is_null(handle: MPI_Datatype) -> bool {
 struct Valid(MPI_Datatype);
 
 struct Decoder<'a> {
-    representation: &'a Representation,
+    datarep: &'a Datarep,
     constructors: u32,
 }
 
 impl Decoder<'_> {
     fn decode(&mut self, handle: Valid, depth: u32) -> Result<Datatype> {
         if let Some(primitive) = predefined::basic(handle.0) {
-            return self.representation.datatype_of(primitive);
+            return self.datarep.datatype_of(primitive);
         }
         // Open MPI hands out a fresh copy of each inner type, on which a cache would be wasted.
-        let cacheable = self.representation.is_native() && (depth == 0 || !cfg!(open_mpi));
+        let cacheable = self.datarep.is_native() && (depth == 0 || !cfg!(open_mpi));
         // SAFETY: the handle is valid.
         if cacheable && let Some(tree) = unsafe { TREES.get(handle.0) } {
             return Ok(tree);
@@ -98,7 +98,7 @@ impl Decoder<'_> {
         // SAFETY: the handle is valid.
         let envelope = unsafe { Envelope::of(handle.0) };
         let mut tree = self.build(handle, &envelope, depth)?;
-        if self.representation.is_native() {
+        if self.datarep.is_native() {
             tree = with_host_bounds(handle, &tree)?;
         }
         if cacheable && !envelope.is_predefined() {
@@ -111,7 +111,7 @@ impl Decoder<'_> {
     fn build(&mut self, handle: Valid, envelope: &Envelope, depth: u32) -> Result<Datatype> {
         if envelope.combiner == sys::W_COMBINER_NAMED {
             // SAFETY: the handle is valid and predefined.
-            return unsafe { predefined::compound(handle.0, self.representation) };
+            return unsafe { predefined::compound(handle.0, self.datarep) };
         }
         // SAFETY: the handle is valid and not named.
         let contents = unsafe { Contents::of(handle.0, envelope) };
@@ -121,7 +121,7 @@ impl Decoder<'_> {
                 predefined::fortran_kind(handle.0, envelope.combiner, contents.arguments().int())
             };
             return self
-                .representation
+                .datarep
                 .datatype_of(kind.ok_or_else(|| invalid("the host lacks this Fortran kind"))?);
         }
         let mut inner = Vec::with_capacity(contents.types.len());

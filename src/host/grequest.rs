@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::{mem, panic, thread};
 
 use super::sys::{self, MPI_Request, MPI_Status};
-use super::{Handle, codes, constant, diversion, expect_success, status};
+use super::{Handle, codes, constant, errhandler_redirect, expect_success, status};
 use crate::{Pending, lock};
 
 /// Reports an error code to a file's handler.
@@ -93,7 +93,7 @@ unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int
             }
         }
         if code != sys::W_SUCCESS {
-            diversion::divert(code, Arc::clone(&state.reporter));
+            errhandler_redirect::divert(code, Arc::clone(&state.reporter));
         }
         code
     })

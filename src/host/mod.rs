@@ -4,28 +4,28 @@
 //! parts serve the C interface, and are not part of the Rust API.
 
 mod attribute;
+pub(crate) mod cached_comm;
 pub mod codes;
 mod comm;
 mod contents;
-pub(crate) mod context;
 pub mod decode;
-pub mod diversion;
 pub mod errhandler;
+pub mod errhandler_redirect;
 pub mod grequest;
-mod group;
 pub mod handles;
 pub mod info;
 mod predefined;
 #[cfg(sessions)]
 mod session;
 pub mod status;
+mod transport;
 mod world;
 
 use std::ffi::{c_int, c_void};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
-pub use self::world::{start, world_size, world_team};
+pub use self::world::{start, world_comm, world_size};
 use crate::error::{Error, ErrorClass, Result};
 
 /// The host's types, functions and constants.

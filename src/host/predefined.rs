@@ -7,7 +7,7 @@ use weftio_datatype::{Datatype, Encoding, Primitive};
 
 use super::sys::{self, MPI_Datatype};
 use super::{Handle, constant, output};
-use crate::Representation;
+use crate::Datarep;
 use crate::error::Result;
 
 /// `long double` is the padded 80-bit format on x86, and an IEEE format elsewhere.
@@ -81,10 +81,7 @@ pub(super) fn basic(handle: MPI_Datatype) -> Option<Primitive> {
 ///
 /// # Safety
 /// `handle` is a valid predefined type.
-pub(super) unsafe fn compound(
-    handle: MPI_Datatype,
-    representation: &Representation,
-) -> Result<Datatype> {
+pub(super) unsafe fn compound(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
     // SAFETY: the function returns static entries, and then null.
     let mut pairs = (0..).map_while(|index| unsafe { sys::weftio_pair_at(index).as_ref() });
     let members = pairs
@@ -101,11 +98,8 @@ pub(super) unsafe fn compound(
             .contiguous(span.max(0).cast_unsigned())?
             .resized(0, span)?);
     };
-    let (value, index) = (
-        representation.datatype_of(value)?,
-        representation.datatype_of(index)?,
-    );
-    let second = if representation.is_native() {
+    let (value, index) = (datarep.datatype_of(value)?, datarep.datatype_of(index)?);
+    let second = if datarep.is_native() {
         span - index.extent()
     } else {
         value.extent()

@@ -3,9 +3,9 @@
 use std::ffi::c_int;
 use std::ptr;
 
-use weftio_collective::Team;
+use weftio_collective::Comm;
 
-use super::context::{self, Context};
+use super::cached_comm::{self, CachedComm};
 use super::{constant, expect_success, has_world, is_initialized, on_success, output, sys};
 use crate::error::Result;
 
@@ -34,12 +34,12 @@ pub fn world_size() -> c_int {
     unsafe { output(|size| sys::PMPI_Comm_size(constant!(RSMPI_COMM_WORLD), size)) }
 }
 
-/// A team of all ranks, whose messages stay apart from the program's. Collective.
-pub fn world_team() -> Result<Team> {
+/// A communicator of all ranks, whose messages stay apart from the program's. Collective.
+pub fn world_comm() -> Result<Comm> {
     let world = constant!(RSMPI_COMM_WORLD);
     // SAFETY: the handle is predefined, and then checked.
     unsafe {
-        context::check(world)?;
-        Ok(Context::acquire(world)?.team)
+        cached_comm::check(world)?;
+        Ok(CachedComm::acquire(world)?.comm)
     }
 }

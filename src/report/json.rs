@@ -6,7 +6,7 @@ use std::{fs, io};
 
 use nix::time::{ClockId, clock_gettime};
 use serde_json::{Map, Value, json};
-use weftio_adio::{Location, LockKind, OpenOptions, Store};
+use weftio_adio::{AdioFile, Location, LockKind, OpenOptions};
 
 use super::{KINDS, PHASES, Report, strategy_name};
 
@@ -25,8 +25,8 @@ pub(super) fn append(path: &Path, report: &Report<'_>) -> io::Result<()> {
         create: true,
         ..OpenOptions::default()
     };
-    let store = Store::new(Location::local(path).open(&options)?, Default::default());
-    let turn = store.guard(0..1, LockKind::Exclusive, LOCK_TIMEOUT)?;
+    let store = AdioFile::new(Location::local(path).open(&options)?, Default::default());
+    let turn = store.lock_if_supported(0..1, LockKind::Exclusive, LOCK_TIMEOUT)?;
     let (metadata, mut tail) = (fs::metadata(path)?, [0; TAIL.len()]);
     let end = metadata.len().saturating_sub(tail.len() as u64);
     store

@@ -12,8 +12,8 @@ use std::path::Path;
 use std::sync::{Mutex, Once};
 use std::time::Duration;
 
-use weftio_adio::{Meter, Phase};
-use weftio_collective::Team;
+use weftio_adio::{Phase, PhaseTimers};
+use weftio_collective::Comm;
 use weftio_collective::plan::{Choice, Strategy};
 use weftio_datatype::to_usize;
 use weftio_hints::{Hints, Note};
@@ -29,7 +29,7 @@ const PHASES: [(Phase, &str); 4] = [
     (Phase::Device, "device"),
     (Phase::Locks, "locks"),
 ];
-/// The kinds of call, in the order of [`Call::kind`].
+/// The kinds of call, in the order of [`CallRecord::kind`].
 const KINDS: [&str; 4] = [
     "independent reads",
     "independent writes",
@@ -67,14 +67,14 @@ pub(crate) fn warn_no_locks(name: &OsStr) {
 }
 
 /// One finished access.
-pub(crate) struct Call {
+pub(crate) struct CallRecord {
     pub direction: Direction,
     pub collective: bool,
     pub bytes: u64,
     pub choice: Option<Choice>,
 }
 
-impl Call {
+impl CallRecord {
     fn kind(&self) -> usize {
         2 * usize::from(self.collective) + usize::from(self.direction == Direction::Write)
     }
@@ -90,7 +90,7 @@ struct Traffic {
 
 /// What one rank has done with a file.
 #[derive(Debug, Default)]
-pub(crate) struct Ledger(Mutex<Entries>);
+pub(crate) struct IoStats(Mutex<Entries>);
 
 #[derive(Debug, Default)]
 struct Entries {
@@ -108,7 +108,7 @@ pub(crate) struct Subject<'a> {
     pub networked: bool,
     pub aggregators: &'a [usize],
     pub atomic: bool,
-    pub meter: &'a Meter,
+    pub timers: &'a PhaseTimers,
     /// The rank that knows the file best.
     pub lead: usize,
 }
@@ -126,7 +126,7 @@ struct Report<'a> {
     ignored: &'a [Note],
 }
 
-impl Ledger {
+impl IoStats {
     pub fn new(notes: Vec<Note>) -> Self {
         Self(Mutex::new(Entries {
             notes,
@@ -143,7 +143,7 @@ impl Ledger {
         }
     }
 
-    pub fn record(&self, call: Call) {
+    pub fn record(&self, call: CallRecord) {
         let mut entries = lock(&self.0);
         let traffic = &mut entries.traffic[call.kind()];
         traffic.calls += 1;
@@ -155,7 +155,7 @@ impl Ledger {
     }
 
     /// Gathers the figures and writes the report. Collective. Failing to write it is only a warning.
-    pub fn publish(&self, team: &mut Team, subject: &Subject<'_>) {
+    pub fn write_report(&self, comm: &mut Comm, subject: &Subject<'_>) {
         let entries = lock(&self.0);
         let traffic = entries.traffic.map(
             |Traffic {
@@ -163,10 +163,7 @@ impl Ledger {
                  bytes,
                  small_calls,
              }| {
-                let [calls, bytes, small_calls] = team
-                    .reduce([calls, bytes, small_calls], |a, b| {
-                        [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
-                    });
+                let [calls, bytes, small_calls] = comm.sum([calls, bytes, small_calls]);
                 Traffic {
                     calls,
                     bytes,
@@ -174,25 +171,22 @@ impl Ledger {
                 }
             },
         );
-        let [device_calls] =
-            team.reduce([subject.meter.entries(Phase::Device)], |[a], [b]| [a + b]);
+        let [device_calls] = comm.sum([subject.timers.entries(Phase::Device)]);
         let spent = PHASES.map(|(phase, _)| {
             subject
-                .meter
+                .timers
                 .spent(phase)
                 .as_nanos()
                 .try_into()
                 .unwrap_or(u64::MAX)
         });
-        let times = team
-            .reduce(spent, |a, b| std::array::from_fn(|at| a[at].max(b[at])))
-            .map(Duration::from_nanos);
-        if team.rank() != speaker(team, subject.lead) {
+        let times = comm.max(spent).map(Duration::from_nanos);
+        if comm.rank() != speaker(comm, subject.lead) {
             return;
         }
         let report = Report {
             subject,
-            ranks: team.size(),
+            ranks: comm.size(),
             traffic,
             device_calls,
             times,
@@ -214,17 +208,17 @@ impl Ledger {
 }
 
 /// The rank that writes the report: `lead` if it has been told where to, or else the first that has.
-fn speaker(team: &mut Team, lead: usize) -> usize {
-    let precedence = [!is_wanted(), team.rank() != lead].map(u64::from);
-    let mine = [precedence[0], precedence[1], team.rank() as u64];
-    let [.., rank] = team.reduce(mine, Ord::min);
+fn speaker(comm: &mut Comm, lead: usize) -> usize {
+    let precedence = [!is_wanted(), comm.rank() != lead].map(u64::from);
+    let mine = [precedence[0], precedence[1], comm.rank() as u64];
+    let [.., rank] = comm.allreduce(mine, Ord::min);
     to_usize(rank)
 }
 
 fn strategy_name(strategy: Strategy) -> &'static str {
     match strategy {
-        Strategy::Direct => "direct",
-        Strategy::DirectUnderOneLock => "direct under one lock",
+        Strategy::Independent => "direct",
+        Strategy::IndependentUnderOneLock => "direct under one lock",
         Strategy::TwoPhase => "two-phase",
     }
 }

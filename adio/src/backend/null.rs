@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::{Backend, Names};
-use crate::{Device, LockKind, Partial, ReadTransfer, Traits, WriteTransfer};
+use crate::{Device, FsProperties, LockKind, Partial, ReadTransfer, WriteTransfer};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "null",
@@ -21,8 +21,8 @@ impl Device for Null {
         BACKEND.name
     }
 
-    fn traits(&self) -> &Traits {
-        &Traits {
+    fn properties(&self) -> &FsProperties {
+        &FsProperties {
             file_system: "none",
             networked: false,
             rewritable: true,

@@ -9,16 +9,16 @@ use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use nix::sys::uio;
 
 use super::{Backend, Names};
-use crate::local::sys::{file_offset, read_loop, write_loop};
-use crate::local::{Engine, LocalDevice, LocalFile};
+use crate::fs::sys::{file_offset, read_loop, write_loop};
+use crate::fs::{Descriptor, IoInterface, MountedFile};
 use crate::{Partial, ReadTransfer, WriteTransfer};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "posix",
     names: Names::Paths,
     open: |path, options| {
-        let file = LocalFile::open(path.as_ref(), options)?;
-        Ok(LocalDevice::boxed(file, Posix))
+        let file = Descriptor::open(path.as_ref(), options)?;
+        Ok(MountedFile::boxed(file, Posix))
     },
     delete: |path| fs::remove_file(path),
 };
@@ -28,7 +28,7 @@ const MAX_BUFFERS: usize = libc::UIO_MAXIOV as usize;
 
 pub(super) struct Posix;
 
-impl Engine for Posix {
+impl IoInterface for Posix {
     const NAME: &'static str = BACKEND.name;
 
     #[inline]

@@ -13,18 +13,18 @@ use io_uring::{IoUring, Probe, opcode, squeue};
 use self::schedule::{Request, Schedule, Span, Stop};
 use super::Backend;
 use super::posix::{self, Posix};
-use crate::local::sys::write_zero;
-use crate::local::{Engine, LocalDevice, LocalFile};
+use crate::fs::sys::write_zero;
+use crate::fs::{Descriptor, IoInterface, MountedFile};
 use crate::{Partial, ReadTransfer, WriteTransfer};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "uring",
     open: |path, options| {
-        let file = LocalFile::open(path.as_ref(), options)?;
+        let file = Descriptor::open(path.as_ref(), options)?;
         Ok(
             match Uring::probe(options.queue_depth.unwrap_or(QUEUE_DEPTH)) {
-                Some(uring) => LocalDevice::boxed(file, uring),
-                None => LocalDevice::boxed(file, Posix),
+                Some(uring) => MountedFile::boxed(file, uring),
+                None => MountedFile::boxed(file, Posix),
             },
         )
     },
@@ -117,7 +117,7 @@ fn abandon(mut ring: IoUring, in_flight: usize) {
     }
 }
 
-impl Engine for Uring {
+impl IoInterface for Uring {
     const NAME: &'static str = BACKEND.name;
 
     fn write(&self, fd: BorrowedFd<'_>, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {

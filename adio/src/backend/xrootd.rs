@@ -19,8 +19,8 @@ use self::client::Handle;
 use self::remote::Remote;
 use super::{Backend, Names};
 use crate::errno::explained;
-use crate::local::sys::{file_offset, read_loop, write_loop};
-use crate::{Device, LockKind, OpenOptions, Partial, ReadTransfer, Traits, WriteTransfer};
+use crate::fs::sys::{file_offset, read_loop, write_loop};
+use crate::{Device, FsProperties, LockKind, OpenOptions, Partial, ReadTransfer, WriteTransfer};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "xrootd",
@@ -144,8 +144,8 @@ impl Device for Xrootd {
         BACKEND.name
     }
 
-    fn traits(&self) -> &Traits {
-        &Traits {
+    fn properties(&self) -> &FsProperties {
+        &FsProperties {
             file_system: "xrootd",
             networked: true,
             rewritable: false,

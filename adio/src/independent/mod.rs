@@ -1,18 +1,22 @@
 //! One rank's access to scattered bytes of a file.
 //!
-//! The access is cut into steps that fit the buffer. A step either moves exactly its pieces, as a
-//! list of transfers, or *sieves*: it moves its whole span, gaps included, to save calls.
+//! `write_strided` and `read_strided` are ROMIO's `ADIO_WriteStrided` and `ADIO_ReadStrided`. They
+//! cut the file into aligned *blocks* of the buffer's size. In each block they either move exactly
+//! the pieces, as a list of transfers, or use *data sieving*: they move the whole span, gaps
+//! included, to save calls.
 
+mod extent_list;
+mod op;
 mod read;
-mod stencil;
 mod write;
 
 use std::time::Duration;
 
 use weftio_datatype::{Layout, Order, Selection};
 
-pub use self::stencil::{Outline, Stencil};
-use crate::Traits;
+pub use self::extent_list::{ExtentList, ExtentStats};
+pub use self::op::{FileOpener, IndependentOp};
+use crate::FsProperties;
 
 /// Pieces of memory shorter than this are cheaper to copy together than to list for the kernel.
 const SHORTEST_LISTED_PIECE: u64 = 1024;
@@ -32,7 +36,7 @@ pub enum Sieve {
 
 /// How to carry out an access.
 #[derive(Debug, Clone, Copy)]
-pub struct Policy {
+pub struct SieveParams {
     /// The most bytes buffered, and the largest transfer of a noncontiguous access.
     pub buffer: u64,
     /// The largest transfer of an access that is contiguous in the file and in memory.
@@ -40,20 +44,28 @@ pub struct Policy {
     /// Whether to sieve.
     pub sieve: Sieve,
     /// A lock on the whole access is already held, so that none is to be taken.
-    pub covered: bool,
+    pub lock_held: bool,
     /// How long to wait for a lock.
     pub lock_timeout: Duration,
 }
 
-impl Policy {
-    fn sieves_read(&self, traits: &Traits, shape: Shape) -> bool {
-        let call = if traits.networked { 32 << 10 } else { 6 << 10 };
+impl SieveParams {
+    fn sieves_read(&self, properties: &FsProperties, shape: Shape) -> bool {
+        let call = if properties.networked {
+            32 << 10
+        } else {
+            6 << 10
+        };
         self.sieves(shape, call, shape.span - shape.bytes)
     }
 
-    fn sieves_write(&self, traits: &Traits, shape: Shape) -> bool {
-        let call = if traits.networked { 64 << 10 } else { 32 << 10 };
-        traits.rewritable && self.sieves(shape, call, shape.span.saturating_mul(2))
+    fn sieves_write(&self, properties: &FsProperties, shape: Shape) -> bool {
+        let call = if properties.networked {
+            64 << 10
+        } else {
+            32 << 10
+        };
+        properties.rewritable && self.sieves(shape, call, shape.span.saturating_mul(2))
     }
 
     /// `call` is what one call costs, counted as bytes moved; `moved` is what sieving adds.
@@ -76,20 +88,20 @@ struct Shape {
 }
 
 impl Shape {
-    fn of(file: &Selection<'_>) -> Self {
-        let span = file.span();
+    fn of(extents: &Selection<'_>) -> Self {
+        let span = extents.span();
         Self {
-            bytes: file.len(),
-            pieces: file.pieces(),
+            bytes: extents.len(),
+            pieces: extents.pieces(),
             span: span.end - span.start,
         }
     }
 }
 
-/// The start of `rest` that lies in one buffer-sized window of the file.
+/// The start of `rest` that lies in one buffer-sized block of the file.
 ///
-/// Windows are aligned, so that ranks that sieve the same region contend for one window only.
-fn first_window<'a>(rest: &Selection<'a>, buffer: u64) -> Selection<'a> {
+/// Blocks are aligned, so that ranks that sieve the same region contend for one block only.
+fn first_block<'a>(rest: &Selection<'a>, buffer: u64) -> Selection<'a> {
     let end = (rest.span().start / buffer + 1).saturating_mul(buffer);
     let mut len = rest.bytes_below(end);
     // A piece as large as the buffer gains nothing from sharing a transfer with a gap.
@@ -100,13 +112,13 @@ fn first_window<'a>(rest: &Selection<'a>, buffer: u64) -> Selection<'a> {
     rest.slice(0..len)
 }
 
-/// The start of `rest` to move as one list: the window's bytes, and those of later windows while
-/// there is room, since sparse windows hold little each.
-fn first_list<'a>(rest: &Selection<'a>, window: Selection<'a>, buffer: u64) -> Selection<'a> {
+/// The start of `rest` to move as one list: the block's bytes, and those of later blocks while
+/// there is room, since sparse blocks hold little each.
+fn first_list<'a>(rest: &Selection<'a>, block: Selection<'a>, buffer: u64) -> Selection<'a> {
     let mut len = rest
         .len()
         .min(buffer)
-        .min(window.len().saturating_mul(LONGEST_LIST));
+        .min(block.len().saturating_mul(LONGEST_LIST));
     while rest.slice(0..len).pieces() > LONGEST_LIST {
         len /= 2;
     }

@@ -1,34 +1,34 @@
 //! Independent reads.
 
-use weftio_datatype::{Selection, Sink, Window, to_usize};
+use weftio_datatype::{FileImage, Selection, Sink, to_usize};
 
-use super::{Policy, SHORTEST_LISTED_PIECE, Shape, first_list, first_window, is_listable};
-use crate::{Partial, ReadTransfer, Store};
+use super::{SHORTEST_LISTED_PIECE, Shape, SieveParams, first_block, first_list, is_listable};
+use crate::{AdioFile, Partial, ReadTransfer};
 
-impl Store {
-    /// Fills `sink` with the bytes of `file`, and returns how many there were.
+impl AdioFile {
+    /// Fills `sink` with the bytes of `extents`, and returns how many there were.
     /// Past the end of the file, `sink` is left alone.
     #[inline]
-    pub fn read(
+    pub fn read_strided(
         &self,
         sink: &mut Sink<'_>,
-        file: Selection<'_>,
-        policy: &Policy,
+        extents: Selection<'_>,
+        params: &SieveParams,
     ) -> Result<u64, Partial> {
-        let span = file.span();
-        if span.end - span.start == file.len()
-            && let Some(data) = sink.contiguous(0, file.len())
+        let span = extents.span();
+        if span.end - span.start == extents.len()
+            && let Some(data) = sink.contiguous(0, extents.len())
         {
-            return self.read_contiguous(span.start, data, policy);
+            return self.read_contiguous(span.start, data, params);
         }
         let mut done = 0;
-        while done < file.len() {
-            let (rest, sink) = (file.slice(done..file.len()), &mut sink.skip(done));
-            let window = first_window(&rest, policy.buffer);
-            let (step, outcome) = if policy.sieves_read(self.traits(), Shape::of(&window)) {
-                (window, self.read_sieved(sink, window))
+        while done < extents.len() {
+            let (rest, sink) = (extents.slice(done..extents.len()), &mut sink.skip(done));
+            let block = first_block(&rest, params.buffer);
+            let (step, outcome) = if params.sieves_read(self.properties(), Shape::of(&block)) {
+                (block, self.read_sieved(sink, block))
             } else {
-                let list = first_list(&rest, window, policy.buffer);
+                let list = first_list(&rest, block, params.buffer);
                 (list, self.read_exact(sink, list))
             };
             let got = outcome.map_err(|partial| partial.after(done))?;
@@ -45,10 +45,10 @@ impl Store {
         &self,
         offset: u64,
         data: &mut [u8],
-        policy: &Policy,
+        params: &SieveParams,
     ) -> Result<u64, Partial> {
         let mut done = 0;
-        for chunk in data.chunks_mut(to_usize(policy.largest_transfer)) {
+        for chunk in data.chunks_mut(to_usize(params.largest_transfer)) {
             let got = self
                 .read_at(offset + done, chunk)
                 .map_err(|partial| partial.after(done))?;
@@ -60,21 +60,21 @@ impl Store {
         Ok(done)
     }
 
-    fn read_sieved(&self, sink: &mut Sink<'_>, file: Selection<'_>) -> Result<u64, Partial> {
-        let span = file.span();
+    fn read_sieved(&self, sink: &mut Sink<'_>, extents: Selection<'_>) -> Result<u64, Partial> {
+        let span = extents.span();
         // Only the page cache serves a list of buffers as cheaply as one.
-        let bridged = !(self.traits().networked || self.traits().direct)
+        let bridged = !(self.properties().networked || self.properties().direct)
             && is_listable(sink.layout())
-            && file.len() / file.pieces() >= SHORTEST_LISTED_PIECE;
+            && extents.len() / extents.pieces() >= SHORTEST_LISTED_PIECE;
         self.with_buffer(span.end - span.start, |image| {
             if bridged {
-                return self.read_bridged(sink, file, image);
+                return self.read_bridged(sink, extents, image);
             }
             let got = self
                 .read_at(span.start, image)
                 .map_err(|partial| partial.cause)?;
-            let present = file.slice(0..file.bytes_below(span.start + got));
-            sink.gather(0, present, &Window::new(span.start, image));
+            let present = extents.slice(0..extents.bytes_below(span.start + got));
+            sink.gather(0, present, &FileImage::new(span.start, image));
             Ok(present.len())
         })
     }
@@ -83,12 +83,12 @@ impl Store {
     fn read_bridged(
         &self,
         sink: &mut Sink<'_>,
-        file: Selection<'_>,
+        extents: Selection<'_>,
         mut waste: &mut [u8],
     ) -> Result<u64, Partial> {
-        let start = file.span().start;
+        let start = extents.span().start;
         let (mut transfers, mut end) = (Vec::new(), start);
-        sink.pair(0, file, |offset, data| {
+        sink.pair(0, extents, |offset, data| {
             if offset > end {
                 let gap = waste.split_off_mut(..to_usize(offset - end));
                 transfers.push(ReadTransfer {
@@ -100,30 +100,30 @@ impl Store {
             transfers.push(ReadTransfer { offset, data });
         });
         match self.read_list(&mut transfers) {
-            Ok(got) => Ok(file.bytes_below(start + got)),
+            Ok(got) => Ok(extents.bytes_below(start + got)),
             Err(Partial { moved, cause }) => Err(Partial {
-                moved: file.bytes_below(start + moved),
+                moved: extents.bytes_below(start + moved),
                 cause,
             }),
         }
     }
 
-    fn read_exact(&self, sink: &mut Sink<'_>, file: Selection<'_>) -> Result<u64, Partial> {
+    fn read_exact(&self, sink: &mut Sink<'_>, extents: Selection<'_>) -> Result<u64, Partial> {
         if is_listable(sink.layout()) {
-            return self.read_in_place(sink, file);
+            return self.read_in_place(sink, extents);
         }
-        self.with_buffer(file.len(), |packed| {
+        self.with_buffer(extents.len(), |packed| {
             let got = self
-                .read_in_place(&mut Sink::from(&mut *packed), file)
+                .read_in_place(&mut Sink::from(&mut *packed), extents)
                 .map_err(|partial| partial.cause)?;
             sink.unpack(0, &packed[..to_usize(got)]);
             Ok(got)
         })
     }
 
-    fn read_in_place(&self, sink: &mut Sink<'_>, file: Selection<'_>) -> Result<u64, Partial> {
+    fn read_in_place(&self, sink: &mut Sink<'_>, extents: Selection<'_>) -> Result<u64, Partial> {
         let mut transfers = Vec::new();
-        sink.pair(0, file, |offset, data| {
+        sink.pair(0, extents, |offset, data| {
             transfers.push(ReadTransfer { offset, data })
         });
         self.read_list(&mut transfers)

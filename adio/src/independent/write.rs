@@ -5,61 +5,64 @@
 
 use std::ops::Range;
 
-use weftio_datatype::{Selection, Source, Window, to_usize, warm};
+use weftio_datatype::{FileImage, Selection, Source, to_usize, warm};
 
-use super::{LONGEST_LIST, Policy, Shape, Sieve, Stencil, first_list, first_window, is_listable};
-use crate::{LockKind, Partial, Store, WriteTransfer};
+use super::{
+    ExtentList, LONGEST_LIST, Shape, Sieve, SieveParams, first_block, first_list, is_listable,
+};
+use crate::{AdioFile, LockKind, Partial, WriteTransfer};
 
 /// The kernel holds the file's lock while it copies, so it should not wait there for memory.
 /// Within a longer write the processor looks ahead by itself.
 const LONGEST_WARMED: usize = 16 << 10;
 
-impl Store {
-    /// Stores the bytes of `source` at the offsets of `file`.
+impl AdioFile {
+    /// Stores the bytes of `source` at the offsets of `extents`.
     #[inline]
-    pub fn write(
+    pub fn write_strided(
         &self,
         source: &Source<'_>,
-        file: Selection<'_>,
-        policy: &Policy,
+        extents: Selection<'_>,
+        params: &SieveParams,
     ) -> Result<(), Partial> {
-        let span = file.span();
-        if span.end - span.start == file.len() {
+        let span = extents.span();
+        if span.end - span.start == extents.len() {
             self.device().expect_write(span.clone());
-            if let Some(data) = source.contiguous(0, file.len()) {
+            if let Some(data) = source.contiguous(0, extents.len()) {
                 if data.len() <= LONGEST_WARMED {
                     warm(data);
                 }
-                return self.guarded(span.clone(), LockKind::Shared, policy, |_| {
-                    self.write_contiguous(span.start, data, policy)
+                return self.guarded(span.clone(), LockKind::Shared, params, |_| {
+                    self.write_contiguous(span.start, data, params)
                 });
             }
         }
         let (mut done, mut announced) = (0, 0);
-        while done < file.len() {
-            let rest = file.slice(done..file.len());
-            if done >= announced && span.end - span.start > policy.buffer {
-                announced = done + self.expect_sieve(rest, policy);
+        while done < extents.len() {
+            let rest = extents.slice(done..extents.len());
+            if done >= announced && span.end - span.start > params.buffer {
+                announced = done + self.expect_sieve(rest, params);
             }
-            let step = self.write_step(&source.skip(done), rest, policy);
+            let step = self.write_step(&source.skip(done), rest, params);
             done += step.map_err(|partial| partial.after(done))?;
         }
         Ok(())
     }
 
-    /// [Announces](crate::Device::expect_write) the start of `file`, as far as a sieve will write
+    /// [Announces](crate::Device::expect_write) the start of `extents`, as far as a sieve will write
     /// every block of it, and returns how many of its bytes that is. Wider holes stay holes.
-    pub fn expect_sieve(&self, file: Selection<'_>, policy: &Policy) -> u64 {
-        let (traits, start) = (self.traits(), file.span().start);
+    pub fn expect_sieve(&self, extents: Selection<'_>, params: &SieveParams) -> u64 {
+        let (properties, start) = (self.properties(), extents.span().start);
         let (mut len, mut end) = (0, start);
-        while len < file.len() {
-            let window = first_window(&file.slice(len..file.len()), policy.buffer);
-            let span = window.span();
-            if span.start - end >= traits.block || !policy.sieves_write(traits, Shape::of(&window))
+        while len < extents.len() {
+            let block = first_block(&extents.slice(len..extents.len()), params.buffer);
+            let span = block.span();
+            if span.start - end >= properties.block
+                || !params.sieves_write(properties, Shape::of(&block))
             {
                 break;
             }
-            (len, end) = (len + window.len(), span.end);
+            (len, end) = (len + block.len(), span.end);
         }
         if len > 0 {
             self.device().expect_write(start..end);
@@ -67,22 +70,22 @@ impl Store {
         len
     }
 
-    /// Stores the runs of `image` that `stencil` names. The image stands for the file from `offset`
+    /// Stores the `extents` of `image`. The image stands for the file from `offset`
     /// on, and the bytes between the runs keep their content.
     pub fn write_runs(
         &self,
         offset: u64,
         image: &[u8],
-        stencil: impl Stencil,
-        policy: &Policy,
+        extents: impl ExtentList,
+        params: &SieveParams,
     ) -> Result<(), Partial> {
-        let Some(outline) = stencil.outline() else {
+        let Some(stats) = extents.stats() else {
             return Ok(());
         };
-        let (bytes, pieces) = (outline.bytes, outline.runs);
-        let span = offset + outline.span.start as u64..offset + outline.span.end as u64;
-        let sieve = policy.sieves_write(
-            self.traits(),
+        let (bytes, pieces) = (stats.bytes, stats.runs);
+        let span = offset + stats.span.start as u64..offset + stats.span.end as u64;
+        let sieve = params.sieves_write(
+            self.properties(),
             Shape {
                 bytes,
                 pieces,
@@ -94,11 +97,11 @@ impl Store {
         } else {
             LockKind::Shared
         };
-        self.guarded(span.clone(), kind, policy, |locked| {
+        self.guarded(span.clone(), kind, params, |locked| {
             if sieve && locked {
-                return self.rewrite(span, |old| stencil.overlay(image, outline.span, old));
+                return self.read_modify_write(span, |old| extents.overlay(image, stats.span, old));
             }
-            let mut transfers = stencil.runs().map(|run| WriteTransfer {
+            let mut transfers = extents.runs().map(|run| WriteTransfer {
                 offset: offset + run.start as u64,
                 data: &image[run],
             });
@@ -110,9 +113,14 @@ impl Store {
     }
 
     #[inline]
-    fn write_contiguous(&self, offset: u64, data: &[u8], policy: &Policy) -> Result<(), Partial> {
+    fn write_contiguous(
+        &self,
+        offset: u64,
+        data: &[u8],
+        params: &SieveParams,
+    ) -> Result<(), Partial> {
         let mut done = 0;
-        for chunk in data.chunks(to_usize(policy.largest_transfer)) {
+        for chunk in data.chunks(to_usize(params.largest_transfer)) {
             self.write_at(offset + done, chunk)
                 .map_err(|partial| partial.after(done))?;
             done += chunk.len() as u64;
@@ -125,31 +133,35 @@ impl Store {
         &self,
         source: &Source<'_>,
         rest: Selection<'_>,
-        policy: &Policy,
+        params: &SieveParams,
     ) -> Result<u64, Partial> {
-        let window = first_window(&rest, policy.buffer);
-        if policy.sieves_write(self.traits(), Shape::of(&window)) {
-            let span = window.span();
-            let sieved = self.guarded(span.clone(), LockKind::Exclusive, policy, |locked| {
+        let block = first_block(&rest, params.buffer);
+        if params.sieves_write(self.properties(), Shape::of(&block)) {
+            let span = block.span();
+            let sieved = self.guarded(span.clone(), LockKind::Exclusive, params, |locked| {
                 let scatter =
-                    |old: &mut [u8]| source.scatter(0, window, &mut Window::new(span.start, old));
+                    |old: &mut [u8]| source.scatter(0, block, &mut FileImage::new(span.start, old));
                 locked
-                    .then(|| self.rewrite(span.clone(), scatter))
+                    .then(|| self.read_modify_write(span.clone(), scatter))
                     .transpose()
             })?;
             if sieved.is_some() {
-                return Ok(window.len());
+                return Ok(block.len());
             }
         }
-        let list = first_list(&rest, window, policy.buffer);
-        self.guarded(list.span(), LockKind::Shared, policy, |_| {
+        let list = first_list(&rest, block, params.buffer);
+        self.guarded(list.span(), LockKind::Shared, params, |_| {
             self.write_exact(source, list)
         })?;
         Ok(list.len())
     }
 
     /// Reads `span`, lets `modify` change it, and writes it back.
-    fn rewrite(&self, span: Range<u64>, modify: impl FnOnce(&mut [u8])) -> Result<(), Partial> {
+    fn read_modify_write(
+        &self,
+        span: Range<u64>,
+        modify: impl FnOnce(&mut [u8]),
+    ) -> Result<(), Partial> {
         self.with_buffer(span.end - span.start, |image| {
             let got = self
                 .read_at(span.start, image)
@@ -162,41 +174,41 @@ impl Store {
         })
     }
 
-    fn write_exact(&self, source: &Source<'_>, file: Selection<'_>) -> Result<(), Partial> {
+    fn write_exact(&self, source: &Source<'_>, extents: Selection<'_>) -> Result<(), Partial> {
         if is_listable(source.layout()) {
-            return self.write_in_place(source, file);
+            return self.write_in_place(source, extents);
         }
-        self.with_buffer(file.len(), |packed| {
+        self.with_buffer(extents.len(), |packed| {
             source.pack(0, packed);
-            self.write_in_place(&Source::from(&*packed), file)
+            self.write_in_place(&Source::from(&*packed), extents)
         })
     }
 
-    fn write_in_place(&self, source: &Source<'_>, file: Selection<'_>) -> Result<(), Partial> {
+    fn write_in_place(&self, source: &Source<'_>, extents: Selection<'_>) -> Result<(), Partial> {
         let mut transfers = Vec::new();
-        source.pair(0, file, |offset, data| {
+        source.pair(0, extents, |offset, data| {
             transfers.push(WriteTransfer { offset, data })
         });
         self.write_list(&transfers)
     }
 
-    /// Runs `write` under the lock that `policy` calls for, telling it whether one is held.
+    /// Runs `write` under the lock that `params` calls for, telling it whether one is held.
     fn guarded<T>(
         &self,
         span: Range<u64>,
         kind: LockKind,
-        policy: &Policy,
+        params: &SieveParams,
         write: impl FnOnce(bool) -> Result<T, Partial>,
     ) -> Result<T, Partial> {
-        if policy.covered || policy.sieve == Sieve::Never {
-            return write(policy.covered);
+        if params.lock_held || params.sieve == Sieve::Never {
+            return write(params.lock_held);
         }
         if kind == LockKind::Shared
             && let Some(_kept) = self.keeper.borrow()
         {
             return write(true);
         }
-        let Some(lock) = self.guard(span, kind, policy.lock_timeout)? else {
+        let Some(lock) = self.lock_if_supported(span, kind, params.lock_timeout)? else {
             return write(false);
         };
         let result = write(true)?;

@@ -11,7 +11,7 @@ use self::kept::KEPT;
 pub(crate) use self::kept::Keeper;
 use self::table::Attempt;
 pub(crate) use self::table::LockTable;
-use crate::{Backoff, LockKind, Phase, Store};
+use crate::{AdioFile, Backoff, LockKind, Phase};
 
 /// A poll may be a round trip to a server.
 const LONGEST_NAP: Duration = Duration::from_millis(10);
@@ -40,12 +40,12 @@ impl LockTimeout {
 /// A range lock, held until it is released or dropped.
 #[must_use]
 pub struct RangeLock<'a> {
-    store: &'a Store,
+    file: &'a AdioFile,
     /// Empty once released.
     range: Range<u64>,
 }
 
-impl Store {
+impl AdioFile {
     /// Waits up to `timeout` for a lock. Reads under it see what earlier holders wrote.
     ///
     /// The wait polls, since only a signal could end a blocking `fcntl`, and signals are the program's.
@@ -55,14 +55,14 @@ impl Store {
         kind: LockKind,
         timeout: Duration,
     ) -> io::Result<RangeLock<'_>> {
-        self.meter.time(Phase::Locks, || {
+        self.timers.time(Phase::Locks, || {
             let mut notice = None;
             let lock = self.wait_for_lock(range, kind, timeout, &mut notice);
             // This failure comes before a timeout, after which a caller may try again.
             notice.map_or(Ok(()), RangeLock::release)?;
             let lock = lock?;
             if self.locks_leave_caches_stale() {
-                self.device().refresh()?;
+                self.device().revalidate_cache()?;
             }
             Ok(lock)
         })
@@ -70,7 +70,7 @@ impl Store {
 
     /// Takes the lock that keeps a nonatomic write apart from a neighbour's read-modify-write.
     /// `None` means that no lock is to be had or needed, and that the caller must not rewrite gaps.
-    pub fn guard(
+    pub fn lock_if_supported(
         &self,
         range: Range<u64>,
         kind: LockKind,
@@ -100,9 +100,9 @@ impl Store {
     /// Whether a run of small writes to the page cache may keep one lock between them, which takes
     /// a thread. At first it may not.
     pub fn allow_kept_lock(&self, allowed: bool) {
-        let traits = self.traits();
+        let properties = self.properties();
         self.keeper
-            .allow(allowed && traits.rewritable && !traits.networked && !traits.direct);
+            .allow(allowed && properties.rewritable && !properties.networked && !properties.direct);
         self.let_go();
     }
 
@@ -112,7 +112,7 @@ impl Store {
     }
 
     fn locks_leave_caches_stale(&self) -> bool {
-        self.traits().networked && !self.traits().rewritable
+        self.properties().networked && !self.properties().rewritable
     }
 
     /// Locks `range`. If a keeper had to be told of the wait, the `notice` is left to withdraw.
@@ -124,13 +124,13 @@ impl Store {
         notice: &mut Option<RangeLock<'a>>,
     ) -> io::Result<RangeLock<'a>> {
         if range.is_empty() {
-            return Ok(RangeLock { store: self, range });
+            return Ok(RangeLock { file: self, range });
         }
         let mut backoff = Backoff::up_to(LONGEST_NAP);
         loop {
             self.let_go();
             let patience = match self.locks.try_lock(&range, kind)? {
-                Attempt::Granted => return Ok(RangeLock { store: self, range }),
+                Attempt::Granted => return Ok(RangeLock { file: self, range }),
                 Attempt::HeldElsewhere if self.may_be_kept(&range) => {
                     // A notice within the range would be in our own way.
                     if notice.is_none() && range.end <= SENTINEL.start {
@@ -153,13 +153,14 @@ impl Store {
     /// Whether the lock in the way of `range` is a kept one, or has gone already.
     fn may_be_kept(&self, range: &Range<u64>) -> bool {
         let holder = || self.device().locked_elsewhere(range.clone());
-        !self.traits().networked && holder().is_ok_and(|held| held.is_none_or(|held| held == KEPT))
+        !self.properties().networked
+            && holder().is_ok_and(|held| held.is_none_or(|held| held == KEPT))
     }
 
     fn lock_sentinel(&self) -> io::Result<Option<RangeLock<'_>>> {
         let granted = self.locks.try_lock(&SENTINEL, LockKind::Shared)? == Attempt::Granted;
         Ok(granted.then(|| RangeLock {
-            store: self,
+            file: self,
             range: SENTINEL,
         }))
     }
@@ -172,17 +173,17 @@ impl RangeLock<'_> {
     }
 
     fn unlock(&mut self) -> io::Result<()> {
-        let (store, range) = (self.store, mem::take(&mut self.range));
+        let (file, range) = (self.file, mem::take(&mut self.range));
         if range.is_empty() {
             return Ok(());
         }
-        store.meter.time(Phase::Locks, || {
-            let published = if store.locks_leave_caches_stale() {
-                store.device().publish()
+        file.timers.time(Phase::Locks, || {
+            let published = if file.locks_leave_caches_stale() {
+                file.device().flush_client_cache()
             } else {
                 Ok(())
             };
-            published.and(store.locks.unlock(&range))
+            published.and(file.locks.unlock(&range))
         })
     }
 }

@@ -245,8 +245,8 @@ pub fn two_opens_share_the_file(subject: &Subject) {
     let (first, second) = (subject.open(), subject.open());
     for (writer, reader, text) in [(&first, &second, "one"), (&second, &first, "longer")] {
         put(&**writer, 0, text.as_bytes());
-        writer.publish().unwrap();
-        reader.refresh().unwrap();
+        writer.flush_client_cache().unwrap();
+        reader.revalidate_cache().unwrap();
         assert_eq!(content(&**reader), text.as_bytes());
     }
 }
@@ -296,7 +296,7 @@ pub fn locks_exclude_or_are_refused(subject: &Subject) {
             first.try_lock(0..1, Shared).unwrap_err().kind(),
             ErrorKind::Unsupported
         );
-        return assert!(!first.traits().rewritable);
+        return assert!(!first.properties().rewritable);
     }
     assert!(first.try_lock(0..10, Shared).unwrap() && first.try_lock(20..END, Exclusive).unwrap());
     subject.open().close().unwrap();

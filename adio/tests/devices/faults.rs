@@ -155,7 +155,7 @@ pub fn preallocation_needs_no_fallocate(subject: &Subject) {
     FAULT.set(Fault::None);
     subject.open().sync().unwrap();
     // A file system that compresses stores no zeros.
-    if ["ext4", "xfs", "tmpfs"].contains(&subject.open().traits().file_system) {
+    if ["ext4", "xfs", "tmpfs"].contains(&subject.open().properties().file_system) {
         assert!(fs::metadata(subject.path()).unwrap().blocks() * 512 >= 200_000);
     }
 }

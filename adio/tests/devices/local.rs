@@ -41,16 +41,16 @@ pub fn the_traits_tell_the_truth(subject: &Subject) {
         .read(true)
         .custom_flags(libc::O_DIRECT)
         .open(subject.path());
-    let can_be_direct = direct.is_ok() && device.traits().file_system != "glusterfs";
+    let can_be_direct = direct.is_ok() && device.properties().file_system != "glusterfs";
     assert_eq!(
-        device.traits().direct,
+        device.properties().direct,
         subject.options.direct && can_be_direct
     );
 
     let in_memory = tempfile::NamedTempFile::new_in("/dev/shm").unwrap();
-    let traits = subject.at(in_memory.path()).open().traits().clone();
-    assert_eq!(traits.file_system, "tmpfs");
-    assert!(traits.rewritable && !traits.networked && traits.stripe.is_none());
+    let properties = subject.at(in_memory.path()).open().properties().clone();
+    assert_eq!(properties.file_system, "tmpfs");
+    assert!(properties.rewritable && !properties.networked && properties.stripe.is_none());
 }
 
 pub fn the_size_limit_is_an_error(subject: &Subject) {
@@ -146,7 +146,7 @@ pub fn a_write_only_file_opens(subject: &Subject) {
         unsafe { libc::setfsuid(65_534) };
         let (first, second) = (open(), open());
         put(&*first, 0, b"new");
-        assert!(!first.traits().rewritable);
+        assert!(!first.properties().rewritable);
         assert!(first.try_lock(0..1, LockKind::Shared).unwrap());
         assert!(!second.try_lock(0..1, LockKind::Shared).unwrap());
     };

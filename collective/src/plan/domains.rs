@@ -4,42 +4,42 @@ use std::ops::Range;
 
 use weftio_datatype::Selection;
 
-use super::{ROUNDS_IN_FLIGHT, Terrain};
+use super::{FsInfo, ROUNDS_IN_FLIGHT};
 
-/// Larger windows only cost memory.
-const LARGEST_WINDOW: u64 = 64 << 20;
+/// Larger round ranges only cost memory.
+const LARGEST_ROUND: u64 = 64 << 20;
 /// A small access is not spread over the aggregators in shares smaller than this.
 const SMALLEST_SHARE: u64 = 64 << 10;
 
-/// The file cut into *units* that are dealt to the aggregators in turn, from offset 0.
+/// The file cut into *domain blocks* that are dealt to the aggregators in turn, from offset 0.
 ///
-/// A unit is one or more *windows*, and in a round each aggregator handles one window. Rounds are
-/// numbered over the whole file, so that those with no data can be skipped.
+/// A block is one or more *round ranges*, and in a round each aggregator handles one of those.
+/// Rounds are numbered over the whole file, so that those with no data can be skipped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Domains {
+pub struct FileDomains {
     aggregators: u64,
-    unit: u64,
-    window: u64,
+    block: u64,
+    round_len: u64,
 }
 
-impl Domains {
-    /// For an access that spans `hull_len` bytes, with `buffer` bytes for each aggregator.
-    pub fn new(aggregators: usize, buffer: u64, hull_len: u64, terrain: &Terrain) -> Self {
+impl FileDomains {
+    /// For an access that spans `region_len` bytes, with `buffer` bytes for each aggregator.
+    pub fn new(aggregators: usize, buffer: u64, region_len: u64, fs: &FsInfo) -> Self {
         let aggregators = aggregators as u64;
-        let share = hull_len
+        let share = region_len
             .div_ceil(aggregators)
-            .clamp(SMALLEST_SHARE, LARGEST_WINDOW);
+            .clamp(SMALLEST_SHARE, LARGEST_ROUND);
         let most = (buffer / ROUNDS_IN_FLIGHT).clamp(1, share.next_power_of_two());
-        let aligned = |unit: u64| {
-            if most >= unit {
-                most - most % unit.max(1)
+        let aligned = |block: u64| {
+            if most >= block {
+                most - most % block.max(1)
             } else {
                 most
             }
         };
-        let (unit, window) = match terrain.stripe {
-            None => (aligned(terrain.block), aligned(terrain.block)),
-            Some(stripe) if stripe.unit > most => (stripe.unit, aligned(terrain.block)),
+        let (block, round_len) = match fs.stripe {
+            None => (aligned(fs.block), aligned(fs.block)),
+            Some(stripe) if stripe.unit > most => (stripe.unit, aligned(fs.block)),
             // One stripe at a time keeps an aggregator on the same servers.
             Some(stripe) if stripe.factor.is_some_and(|factor| factor > 1) => {
                 (stripe.unit, stripe.unit)
@@ -48,43 +48,44 @@ impl Domains {
         };
         Self {
             aggregators,
-            unit,
-            window,
+            block,
+            round_len,
         }
     }
 
-    /// The most bytes in a window.
-    pub fn window_len(&self) -> u64 {
-        self.window
+    /// The most bytes in a round range.
+    pub fn round_len(&self) -> u64 {
+        self.round_len
     }
 
-    /// All offsets at which windows start, or-ed together.
+    /// All offsets at which round ranges start, or-ed together.
     pub fn alignment_bits(&self) -> u64 {
-        self.unit | self.window
+        self.block | self.round_len
     }
 
     /// The offsets that aggregator number `aggregator` handles in `round`.
-    pub fn window(&self, round: u64, aggregator: usize) -> Range<u64> {
+    pub fn round_range(&self, round: u64, aggregator: usize) -> Range<u64> {
         let (cycle, part) = (
             round / self.rounds_per_cycle(),
             round % self.rounds_per_cycle(),
         );
-        let unit = cycle
+        let block = cycle
             .saturating_mul(self.aggregators)
             .saturating_add(aggregator as u64);
         let at = |within: u64| {
-            unit.saturating_mul(self.unit)
-                .saturating_add(within.min(self.unit))
+            block
+                .saturating_mul(self.block)
+                .saturating_add(within.min(self.block))
         };
-        at(part * self.window)..at((part + 1) * self.window)
+        at(part * self.round_len)..at((part + 1) * self.round_len)
     }
 
     /// The round and the aggregator that handle `offset`.
     pub fn locate(&self, offset: u64) -> (u64, usize) {
-        let (unit, part) = (offset / self.unit, offset % self.unit / self.window);
-        let aggregator = weftio_datatype::to_usize(unit % self.aggregators);
+        let (block, part) = (offset / self.block, offset % self.block / self.round_len);
+        let aggregator = weftio_datatype::to_usize(block % self.aggregators);
         (
-            unit / self.aggregators * self.rounds_per_cycle() + part,
+            block / self.aggregators * self.rounds_per_cycle() + part,
             aggregator,
         )
     }
@@ -97,27 +98,27 @@ impl Domains {
     }
 
     /// Whether each round handles one range of the file, following that of the round before.
-    pub fn unit_is_one_window(&self) -> bool {
-        self.unit == self.window
+    pub fn block_is_one_round(&self) -> bool {
+        self.block == self.round_len
     }
 
-    /// The first round, from `round` on, that handles any byte of `file`.
-    pub fn next_round(&self, file: &Selection<'_>, mut round: u64) -> Option<u64> {
+    /// The first round, from `round` on, that handles any byte of `extents`.
+    pub fn next_round(&self, extents: &Selection<'_>, mut round: u64) -> Option<u64> {
         let rounds = self.rounds_per_cycle();
         loop {
-            if let Some(found) = self.next_round_in_cycle(file, round) {
+            if let Some(found) = self.next_round_in_cycle(extents, round) {
                 return Some(found);
             }
-            let next_cycle = self.window((round / rounds + 1) * rounds, 0).start;
-            round = self.locate(file.next_offset(next_cycle)?).0 / rounds * rounds;
+            let next_cycle = self.round_range((round / rounds + 1) * rounds, 0).start;
+            round = self.locate(extents.next_offset(next_cycle)?).0 / rounds * rounds;
         }
     }
 
-    fn next_round_in_cycle(&self, file: &Selection<'_>, round: u64) -> Option<u64> {
+    fn next_round_in_cycle(&self, extents: &Selection<'_>, round: u64) -> Option<u64> {
         let cycle_end = (round / self.rounds_per_cycle() + 1) * self.rounds_per_cycle();
         let (mut best, mut aggregator) = (cycle_end, 0);
         while best > round && (aggregator as u64) < self.aggregators {
-            let next = file.next_offset(self.window(round, aggregator).start);
+            let next = extents.next_offset(self.round_range(round, aggregator).start);
             match next.map(|offset| self.locate(offset)) {
                 Some((found, owner)) if found < round => aggregator = owner,
                 Some((found, owner)) if found < cycle_end => {
@@ -129,8 +130,8 @@ impl Domains {
         (best < cycle_end).then_some(best)
     }
 
-    /// A *cycle* gives each aggregator one unit.
+    /// A *cycle* gives each aggregator one block.
     fn rounds_per_cycle(&self) -> u64 {
-        self.unit.div_ceil(self.window)
+        self.block.div_ceil(self.round_len)
     }
 }

@@ -3,15 +3,15 @@
 //! Every rank computes the same plan from the same inputs, so no plan is ever sent.
 
 mod domains;
-mod routes;
+mod pattern;
+mod schedule;
 mod strategy;
-mod summary;
 mod topology;
 
-pub use domains::Domains;
-pub use routes::Routes;
-pub use strategy::{Choice, Direction, Preference, Situation, Strategy, Terrain, choose};
-pub use summary::Summary;
+pub use domains::FileDomains;
+pub use pattern::AccessPattern;
+pub use schedule::ExchangeSchedule;
+pub use strategy::{AccessParams, CbMode, Choice, FsInfo, Strategy, choose};
 pub use topology::Topology;
 
 /// The rounds that an aggregator's buffer is split into: one being filled, one being written, and

@@ -1,34 +1,25 @@
 //! The choice, for each call, of whether to exchange data.
 
-use weftio_adio::Stripe;
+use weftio_adio::{Direction, SieveParams, Stripe};
 
-use super::Summary;
+use super::AccessPattern;
 
-/// Which way the bytes go.
+/// The user's say in the choice: `romio_cb_read` or `romio_cb_write`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    /// From the file.
-    Read,
-    /// To the file.
-    Write,
-}
-
-/// The user's say in the choice.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Preference {
+pub enum CbMode {
     /// None.
     Automatic,
-    /// Exchange wherever possible.
-    Exchange,
-    /// Never exchange.
-    Direct,
+    /// Aggregate wherever possible.
+    Enable,
+    /// Never aggregate.
+    Disable,
     /// Exchange, because only the aggregators can reach the file.
     AggregatorsOnly,
 }
 
 /// What all ranks have agreed to assume about the file system.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Terrain {
+pub struct FsInfo {
     /// Nodes have caches of their own, and a lock costs a round trip.
     pub networked: bool,
     /// Each transfer waits for a server or a disk, rather than the page cache.
@@ -43,9 +34,9 @@ pub struct Terrain {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Strategy {
     /// Each rank accesses the file as it would in an independent call.
-    Direct,
+    Independent,
     /// Each rank writes exactly its own pieces, under one lock for all.
-    DirectUnderOneLock,
+    IndependentUnderOneLock,
     /// Aggregators access the file for everyone.
     TwoPhase,
 }
@@ -59,29 +50,37 @@ pub struct Choice {
     pub reason: &'static str,
 }
 
-/// All that the choice depends on, besides the accesses themselves.
+/// The settings of a file that a collective access runs with. All ranks have the same, but for the
+/// sizes and the timeout in `sieve`.
 #[derive(Debug, Clone, Copy)]
-pub struct Situation {
+pub struct AccessParams<'a> {
     /// Which way the bytes go.
     pub direction: Direction,
-    /// The user's say.
-    pub preference: Preference,
-    /// The file system.
-    pub terrain: Terrain,
     /// Whether the access must appear to happen at once.
     pub atomic: bool,
-    /// Whether the team can put overlapping writes in rank order, as atomic mode needs.
-    pub can_order: bool,
-    /// The ranks are known to be on one node, and to share a cache.
-    pub close_cores: bool,
+    /// No rank can write the file.
+    pub read_only: bool,
+    /// How a rank accesses the file on its own.
+    pub sieve: SieveParams,
+    /// Whether to aggregate.
+    pub cb_mode: CbMode,
+    /// The ranks that access the file in two-phase I/O.
+    pub aggregators: &'a [usize],
+    /// The most bytes that an aggregator buffers.
+    pub cb_buffer_size: u64,
+    /// The user says that the ranks' accesses together leave no holes.
+    pub claimed_contiguous: bool,
+    /// The file system.
+    pub fs: FsInfo,
 }
 
 /// Reading the page cache this many times over beats passing its bytes between distant cores.
 const CHEAP_REREADS: u64 = 3;
 
-impl Terrain {
-    /// The terrain that domains are cut by. A stripe that stays on one server is only there to
-    /// have one writer, and would leave all readers but one idle.
+impl FsInfo {
+    /// What file domains are cut by. Without a stripe count (MooseFS's 64 MiB chunks), alignment
+    /// only keeps two writers out of one chunk. Reads ignore it: with domains that large, one
+    /// aggregator would do all the reading.
     #[must_use]
     pub fn for_domains(self, direction: Direction) -> Self {
         let matters = |stripe: &Stripe| direction == Direction::Write || stripe.factor.is_some();
@@ -101,45 +100,52 @@ impl Terrain {
     }
 }
 
-/// Picks the strategy for the accesses in `summary`.
-pub fn choose(summary: &Summary, situation: &Situation) -> Choice {
-    use Strategy::{Direct, DirectUnderOneLock, TwoPhase};
-    let Situation {
+/// Picks the strategy for the accesses in `pattern`.
+///
+/// `can_order` tells that overlapping writes can be put in rank order, as atomic mode needs, and
+/// `close_cores` that the ranks are known to be on one node and to share a cache.
+pub fn choose(
+    pattern: &AccessPattern,
+    params: &AccessParams<'_>,
+    can_order: bool,
+    close_cores: bool,
+) -> Choice {
+    use Strategy::{Independent, IndependentUnderOneLock, TwoPhase};
+    let AccessParams {
         direction,
-        preference,
-        terrain,
+        cb_mode,
+        fs,
         atomic,
-        can_order,
-        close_cores,
-    } = *situation;
+        ..
+    } = *params;
     let writing = direction == Direction::Write;
-    let piece = summary.bytes / summary.pieces.max(1);
-    let large = piece >= terrain.large_piece(direction);
-    let (strategy, reason) = match preference {
-        Preference::AggregatorsOnly => (TwoPhase, "only aggregators have the file open"),
-        Preference::Direct => (Direct, "collective buffering is disabled"),
-        // A rank's lock has to outlast all its passes, and the team's lasts for one.
-        _ if atomic && summary.more => (Direct, "an atomic access in several passes"),
-        _ if atomic && writing && !can_order && !summary.is_tiling() => {
-            (Direct, "atomic writes may overlap")
+    let piece = pattern.bytes / pattern.pieces.max(1);
+    let large = piece >= fs.large_piece(direction);
+    let (strategy, reason) = match cb_mode {
+        CbMode::AggregatorsOnly => (TwoPhase, "only aggregators have the file open"),
+        CbMode::Disable => (Independent, "collective buffering is disabled"),
+        // An atomic call done in several steps (data conversion, say) must stay locked throughout.
+        // The collective lock is released after each step, so each rank does independent I/O under
+        // its own lock.
+        _ if atomic && pattern.more => (Independent, "an atomic access in several passes"),
+        _ if atomic && writing && !can_order && !pattern.covers_exactly_once() => {
+            (Independent, "atomic writes may overlap")
         }
-        Preference::Exchange => (TwoPhase, "collective buffering is enabled"),
-        _ if summary.ranks < 2 => (Direct, "at most one rank has data"),
-        _ if summary.is_sparse() => (Direct, "the pieces are far apart"),
-        _ if terrain.slow_calls && piece < 64 << 10 => (TwoPhase, "small pieces on slow storage"),
-        _ if !summary.is_interleaved() => (Direct, "the ranks' pieces do not interleave"),
-        _ if !(writing || terrain.slow_calls || close_cores)
-            && summary.rereads() <= CHEAP_REREADS =>
-        {
-            (
-                Direct,
-                "rereading the page cache costs less than an exchange",
-            )
-        }
+        CbMode::Enable => (TwoPhase, "collective buffering is enabled"),
+        _ if pattern.ranks < 2 => (Independent, "at most one rank has data"),
+        _ if pattern.is_sparse() => (Independent, "the pieces are far apart"),
+        _ if fs.slow_calls && piece < 64 << 10 => (TwoPhase, "small pieces on slow storage"),
+        _ if !pattern.is_interleaved() => (Independent, "the ranks' pieces do not interleave"),
+        _ if !(writing || fs.slow_calls || close_cores) && pattern.rereads() <= CHEAP_REREADS => (
+            Independent,
+            "rereading the page cache costs less than an exchange",
+        ),
         _ if !large => (TwoPhase, "small pieces interleave"),
-        _ if !writing || !(atomic || terrain.networked) => (Direct, "the pieces are large"),
-        _ if summary.is_tiling() && terrain.stripe.is_none_or(|stripe| piece >= stripe.unit) => {
-            (DirectUnderOneLock, "large pieces tile their range")
+        _ if !writing || !(atomic || fs.networked) => (Independent, "the pieces are large"),
+        _ if pattern.covers_exactly_once()
+            && fs.stripe.is_none_or(|stripe| piece >= stripe.unit) =>
+        {
+            (IndependentUnderOneLock, "large pieces tile their range")
         }
         _ => (TwoPhase, "the ranks would contend for locks or stripes"),
     };

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 
-use weftio_mesonh::{Code, DateTime, FmOptions, Logical, Result, Session, Team, Unit};
+use weftio_mesonh::{Code, DateTime, FmOptions, IoComm, Logical, Result, Unit, UnitTable};
 
 use arguments::{Element, Request, Text, Values};
 use callbacks::{Callbacks, Specifiers};
@@ -17,12 +17,12 @@ use callbacks::{Callbacks, Specifiers};
 const NO_UNIT: Unit = -1;
 
 /// Empty until `INITIO_ll` has succeeded.
-static SESSION: Mutex<Option<Session<Callbacks>>> = Mutex::new(None);
+static UNIT_TABLE: Mutex<Option<UnitTable<Callbacks>>> = Mutex::new(None);
 
 /// Runs a routine, and returns its `KRESP`.
-fn run(routine: impl FnOnce(&mut Session<Callbacks>) -> Result<()>) -> c_int {
-    let mut session = SESSION.lock().unwrap_or_else(PoisonError::into_inner);
-    match catch_unwind(AssertUnwindSafe(|| session.as_mut().map(routine))) {
+fn run(routine: impl FnOnce(&mut UnitTable<Callbacks>) -> Result<()>) -> c_int {
+    let mut unit_table = UNIT_TABLE.lock().unwrap_or_else(PoisonError::into_inner);
+    match catch_unwind(AssertUnwindSafe(|| unit_table.as_mut().map(routine))) {
         Ok(Some(Ok(()))) => 0,
         Ok(Some(Err(error))) => error.code.0,
         // The cause was printed, by `weftio_mesonh_start` or by the panic.
@@ -54,11 +54,11 @@ extern "C" fn weftio_mesonh_start(
     io_rank: &mut c_int,
 ) {
     (*rank, *ranks, *io_rank) = (0, 1, 0);
-    match catch_unwind(|| Session::new(Team::world()?, *callbacks)) {
-        Ok(Ok(session)) => {
-            let team = session.team();
-            [*rank, *ranks, *io_rank] = [team.rank(), team.size(), team.io_rank()].map(narrow);
-            *SESSION.lock().unwrap_or_else(PoisonError::into_inner) = Some(session);
+    match catch_unwind(|| UnitTable::new(IoComm::world()?, *callbacks)) {
+        Ok(Ok(unit_table)) => {
+            let comm = unit_table.comm();
+            [*rank, *ranks, *io_rank] = [comm.rank(), comm.size(), comm.io_rank()].map(narrow);
+            *UNIT_TABLE.lock().unwrap_or_else(PoisonError::into_inner) = Some(unit_table);
         }
         Ok(Err(error)) => drop(writeln!(io::stderr(), "weftio: INITIO_ll failed: {error}")),
         Err(_) => {}
@@ -75,8 +75,8 @@ extern "C" fn weftio_mesonh_open(
     unit: &mut Unit,
 ) -> c_int {
     *unit = NO_UNIT;
-    run(|session| {
-        let opened = session.open(
+    run(|unit_table| {
+        let opened = unit_table.open(
             file.bytes(),
             mode.optional(),
             action.bytes(),
@@ -89,14 +89,14 @@ extern "C" fn weftio_mesonh_open(
 
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_close(file: Text, status: Text, checked: bool) -> c_int {
-    run(|session| session.close(file.bytes(), status.optional(), checked))
+    run(|unit_table| unit_table.close(file.bytes(), status.optional(), checked))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_look(file: Text, listing: Text, unit: &mut Unit) -> c_int {
     *unit = NO_UNIT;
-    run(|session| {
-        session
+    run(|unit_table| {
+        unit_table
             .look(file.bytes(), listing.bytes())
             .map(|found| *unit = found.unwrap_or(NO_UNIT))
     })
@@ -117,8 +117,8 @@ extern "C" fn weftio_mesonh_fm_open(
         file_type,
         verbosity,
     };
-    run(|session| {
-        let opened = session.fm_open(
+    run(|unit_table| {
+        let opened = unit_table.fm_open(
             file.bytes(),
             action.bytes(),
             listing.bytes(),
@@ -131,7 +131,7 @@ extern "C" fn weftio_mesonh_fm_open(
 
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_fm_close(file: Text, status: Text, listing: Text) -> c_int {
-    run(|session| session.fm_close(file.bytes(), status.bytes(), listing.bytes()))
+    run(|unit_table| unit_table.fm_close(file.bytes(), status.bytes(), listing.bytes()))
 }
 
 #[unsafe(no_mangle)]
@@ -142,27 +142,27 @@ extern "C" fn weftio_mesonh_set_domain(
     halo: c_int,
     border: c_int,
 ) -> c_int {
-    run(|session| session.set_domain(*points, *origin, *part, halo, border))
+    run(|unit_table| unit_table.set_domain(*points, *origin, *part, halo, border))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_write(request: &Request, values: &Values) -> c_int {
-    run(|session| {
+    run(|unit_table| {
         with_element_type!(values, T => {
             // SAFETY: `T` is the elements' type.
             let array = unsafe { values.array::<T>() };
-            session.write(request.field(), request.label(), array)
+            unit_table.write(request.field(), request.label(), array)
         })
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_read(request: &Request, values: &Values) -> c_int {
-    run(|session| {
+    run(|unit_table| {
         let label = with_element_type!(values, T => {
             // SAFETY: `T` is the elements' type, and the array is `FMREAD`'s.
             let array = unsafe { values.array_mut::<T>() };
-            session.read(request.field(), array)?
+            unit_table.read(request.field(), array)?
         });
         // SAFETY: the request is `FMREAD`'s.
         unsafe { request.set_label(&label) };
@@ -173,7 +173,7 @@ extern "C" fn weftio_mesonh_read(request: &Request, values: &Values) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_write_date(request: &Request, day: &[c_int; 3], seconds: f64) -> c_int {
     let date = DateTime { day: *day, seconds };
-    run(|session| session.write_date(request.field(), request.label().0, date))
+    run(|unit_table| unit_table.write_date(request.field(), request.label().0, date))
 }
 
 #[unsafe(no_mangle)]
@@ -182,8 +182,8 @@ extern "C" fn weftio_mesonh_read_date(
     day: &mut [c_int; 3],
     seconds: &mut f64,
 ) -> c_int {
-    run(|session| {
-        let (date, label) = session.read_date(request.field())?;
+    run(|unit_table| {
+        let (date, label) = unit_table.read_date(request.field())?;
         (*day, *seconds) = (date.day, date.seconds);
         // SAFETY: the request is `FMREAD`'s.
         unsafe { request.set_label(&label) };

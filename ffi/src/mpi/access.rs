@@ -1,18 +1,18 @@
 //! Reads and writes (MPI 4.1, §14.4): a table of names, and one path for each kind of completion.
 
 use std::ffi::{c_int, c_void};
-use std::mem::{self, Discriminant};
 use std::sync::Arc;
 
 use weftio::host::handles::null_request;
 use weftio::host::sys::{MPI_Datatype, MPI_File, MPI_Offset, MPI_Request, MPI_Status};
 use weftio::host::{Handle, decode, grequest, status};
 use weftio::{
-    Access, Buffer, Direction, Error, ErrorClass, Position, Representation, Result, Transfer, lock,
+    Access, AccessResult, Buffer, Datarep, Direction, Error, ErrorClass, Position, Result, lock,
 };
 
 use super::arguments::{not_negative, put};
 use super::boundary::Call;
+use super::split::{Kind, SplitCollective, kind};
 
 /// No object lies this close to address 0, so data there comes from a null buffer.
 const NULL_PAGE: i64 = 4096;
@@ -113,7 +113,7 @@ impl Operation {
             )
         })?;
         // SAFETY: the contract of the module.
-        let datatype = unsafe { decode::committed(self.datatype, &Representation::Native) }?;
+        let datatype = unsafe { decode::committed(self.datatype, &Datarep::Native) }?;
         if let Position::At(offset) = self.access.position {
             not_negative(offset.cast_signed(), "offset")?;
         }
@@ -151,11 +151,11 @@ unsafe fn blocking(call: &Call, operation: Operation, status: *mut MPI_Status) -
     // SAFETY: the contract of the module; the access ends within this call.
     unsafe {
         let transfer = file.transfer_raw(operation.access, operation.direction, operation.buffer());
-        report(transfer.unwrap_or_else(Transfer::from), status)
+        report(transfer.unwrap_or_else(AccessResult::from), status)
     }
 }
 
-unsafe fn report(transfer: Transfer, status: *mut MPI_Status) -> Result<()> {
+unsafe fn report(transfer: AccessResult, status: *mut MPI_Status) -> Result<()> {
     // SAFETY: the contract of the module.
     unsafe { status::set(status, transfer.bytes) };
     transfer.into_result().map(drop)
@@ -176,16 +176,6 @@ unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Reque
     }
 }
 
-/// What an `_end` call has to match.
-type Kind = (Direction, Discriminant<Position>);
-
-fn kind(direction: Direction, position: Position) -> Kind {
-    (direction, mem::discriminant(&position))
-}
-
-/// A split collective access between its two calls. The first does all the work, as the standard allows.
-pub struct Split(Kind, Transfer);
-
 unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
     let entry = call.entry()?;
     let mut split = lock(&entry.split);
@@ -200,7 +190,7 @@ unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
     let transfer = entry
         .file
         .transfer_raw(operation.access, operation.direction, buffer)?;
-    *split = Some(Split(
+    *split = Some(SplitCollective(
         kind(operation.direction, operation.access.position),
         transfer,
     ));
@@ -209,7 +199,7 @@ unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
 
 unsafe fn end(call: &Call, kind: Kind, status: *mut MPI_Status) -> Result<()> {
     let split = lock(&call.entry()?.split).take_if(|split| split.0 == kind);
-    let Split(_, transfer) = split.ok_or_else(|| {
+    let SplitCollective(_, transfer) = split.ok_or_else(|| {
         Error::new(
             ErrorClass::Request,
             "no split collective access of this kind has begun",

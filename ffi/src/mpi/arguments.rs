@@ -67,5 +67,5 @@ pub fn collectively<T>(
     arguments: Result<T>,
     call: impl FnOnce(T) -> Result<()>,
 ) -> Result<()> {
-    arguments.map_or_else(|error| file.agree(Err(error)), call)
+    arguments.map_or_else(|error| file.agree_on_error(Err(error)), call)
 }

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use std::{mem, panic};
 
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
-use weftio::host::{diversion, grequest};
+use weftio::host::{errhandler_redirect, grequest};
 
 /// Each name goes on to the next library that has it, which may be a profiler.
 macro_rules! pass_on {
@@ -29,7 +29,7 @@ macro_rules! pass_on {
                 return sys::W_ERR_INTERN;
             })?
             // SAFETY: the arguments are the program's.
-            NEXT.map_or(sys::W_ERR_INTERN, |call| diversion::outcome(unsafe { call($($argument),+) }))
+            NEXT.map_or(sys::W_ERR_INTERN, |call| errhandler_redirect::outcome(unsafe { call($($argument),+) }))
         }
     };
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use weftio::host::Handle;
 use weftio::host::handles::{null_file, type_to_fortran};
 use weftio::host::sys::{self, MPI_Aint, MPI_Datatype, MPI_Offset};
-use weftio::{Converter, Direction, Error, ErrorClass, Representation, Result};
+use weftio::{Converter, Datarep, Direction, Error, ErrorClass, Result};
 
 use super::arguments::{bad_argument, string};
 
@@ -125,7 +125,7 @@ pub fn register<Count: From<c_int> + 'static>(
             limit - 1
         )));
     }
-    Representation::register(
+    Datarep::register(
         &name,
         Arc::new(callbacks.ok_or_else(|| bad_argument("the extent function is a null pointer"))?),
     )

@@ -13,8 +13,8 @@ use weftio::host::sys::MPI_File;
 use weftio::host::{self, grequest};
 use weftio::{File, warn};
 
-use super::access::Split;
 use super::errors::HandlerSlot;
+use super::split::SplitCollective;
 
 /// An open file, with what only the C interface needs.
 pub struct Entry {
@@ -23,7 +23,7 @@ pub struct Entry {
     /// The view's etype and filetype.
     pub view_types: Mutex<[KeptType; 2]>,
     /// The split collective access that has begun.
-    pub split: Mutex<Option<Split>>,
+    pub split: Mutex<Option<SplitCollective>>,
 }
 
 struct Table {

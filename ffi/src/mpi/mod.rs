@@ -48,4 +48,5 @@ mod files;
 mod fortran;
 mod handles;
 mod host_check;
+mod split;
 mod views;

@@ -6,7 +6,7 @@ use std::ptr;
 use weftio::host::handles::KeptType;
 use weftio::host::sys::{self, MPI_Datatype, MPI_File, MPI_Info, MPI_Offset};
 use weftio::host::{decode, info};
-use weftio::{Displacement, Representation, Result, View, lock};
+use weftio::{Datarep, Displacement, Result, View, lock};
 
 use super::arguments::{collectively, not_negative, out, put, string, whence};
 use super::boundary::Call;
@@ -78,12 +78,11 @@ unsafe fn view_of(
     };
     // SAFETY: the contract of the module.
     unsafe {
-        let representation =
-            Representation::named(&string(datarep, "data representation")?.to_string_lossy())?;
-        let [etype, filetype] = types.map(|handle| decode::committed(handle, &representation));
+        let datarep = Datarep::named(&string(datarep, "data representation")?.to_string_lossy())?;
+        let [etype, filetype] = types.map(|handle| decode::committed(handle, &datarep));
         Ok(View::new(0, &etype?, &filetype?)
             .at(displacement)
-            .stored_as(representation))
+            .with_datarep(datarep))
     }
 }
 
@@ -93,8 +92,8 @@ unsafe fn get_view(
     types: [*mut MPI_Datatype; 2],
     datarep: *mut c_char,
 ) -> Result<()> {
-    let representation = entry.file.representation();
-    let name = representation.name();
+    let in_force = entry.file.datarep();
+    let name = in_force.name();
     // SAFETY: the contract of the module. `datarep` has room for `MPI_MAX_DATAREP_STRING` bytes,
     // and no longer name is registered.
     unsafe {
@@ -116,5 +115,5 @@ unsafe fn get_view(
 
 unsafe fn type_extent(call: &Call, datatype: MPI_Datatype) -> Result<i64> {
     // SAFETY: the contract of the module.
-    Ok(unsafe { decode::any(datatype, &call.file()?.representation()) }?.extent())
+    Ok(unsafe { decode::any(datatype, &call.file()?.datarep()) }?.extent())
 }

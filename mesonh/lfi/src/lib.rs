@@ -27,6 +27,7 @@ mod header;
 mod index;
 mod load;
 mod name;
+mod name_rules;
 mod placement;
 mod storage;
 mod store;

@@ -1,0 +1,58 @@
+//! Counts where a file's time goes, for the report.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// A kind of work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    /// Agreeing on how to run a collective call, waiting for late ranks included.
+    Planning,
+    /// Moving data between ranks.
+    Exchange,
+    /// Calls to the device.
+    Device,
+    /// Taking and releasing range locks.
+    Locks,
+}
+
+/// Time spent in each [`Phase`]. Switched off, it costs one predictable branch.
+#[derive(Debug, Default)]
+pub struct PhaseTimers {
+    enabled: bool,
+    nanoseconds: [AtomicU64; 4],
+    entries: [AtomicU64; 4],
+}
+
+impl PhaseTimers {
+    /// Timers that count only if `enabled`.
+    pub fn new(enabled: bool) -> Self {
+        Self {
+            enabled,
+            ..Self::default()
+        }
+    }
+
+    /// Runs `work` and charges its time to `phase`.
+    #[inline]
+    pub fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        let start = self.enabled.then(Instant::now);
+        let result = work();
+        if let Some(start) = start {
+            let spent = u64::try_from(start.elapsed().as_nanos()).unwrap_or(u64::MAX);
+            self.nanoseconds[phase as usize].fetch_add(spent, Relaxed);
+            self.entries[phase as usize].fetch_add(1, Relaxed);
+        }
+        result
+    }
+
+    /// The time charged to `phase`.
+    pub fn spent(&self, phase: Phase) -> Duration {
+        Duration::from_nanos(self.nanoseconds[phase as usize].load(Relaxed))
+    }
+
+    /// How often `phase` was entered.
+    pub fn entries(&self, phase: Phase) -> u64 {
+        self.entries[phase as usize].load(Relaxed)
+    }
+}

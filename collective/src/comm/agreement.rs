@@ -1,0 +1,66 @@
+//! Making one rank's error known to all, so that a collective call ends alike everywhere.
+
+use weftio_adio::Failure;
+use weftio_datatype::to_usize;
+
+use super::Comm;
+use crate::shm::RECORD_WORDS;
+use crate::transport::{to_bytes, to_words};
+
+/// An error that can be told to other ranks.
+pub trait SharedError {
+    /// Its kind, in the implementer's own terms.
+    fn code(&self) -> i64;
+
+    /// Its description.
+    fn text(&self) -> &str;
+
+    /// The error that `rank` has told of.
+    fn told_by(rank: usize, code: i64, text: String) -> Self;
+}
+
+impl Comm {
+    /// Fails on every rank if `mine` is an error on any: with a rank's own error, or else that of
+    /// the lowest rank that has one.
+    pub fn agree_on_error<T, E: SharedError>(&mut self, mine: Result<T, E>) -> Result<T, E> {
+        let first = self.first_error(mine.as_ref().err());
+        mine.and_then(|value| first.map_or(Ok(value), Err))
+    }
+
+    /// Gives every rank the error of the lowest rank that has one. If none has, that takes a
+    /// single reduction.
+    pub fn first_error<E: SharedError>(&mut self, mine: Option<&E>) -> Option<E> {
+        let [rank] = self.min([mine.map_or(u64::MAX, |_| self.rank() as u64)]);
+        let rank = (rank != u64::MAX).then(|| to_usize(rank))?;
+        let (code, text) = mine.map_or((0, ""), |error| (error.code(), error.text()));
+        let [code, len] = self.bcast(rank, [code.cast_unsigned(), text.len() as u64]);
+        // The text travels in records, since a node's own communicator cannot send messages.
+        let mut bytes = text.as_bytes().to_vec();
+        bytes.resize(to_usize(len).next_multiple_of(RECORD_WORDS * 8), 0);
+        let words = to_words(&bytes);
+        let records = words.as_chunks::<RECORD_WORDS>().0.iter();
+        let told: Vec<_> = records
+            .flat_map(|&record| self.bcast(rank, record))
+            .collect();
+        let text = String::from_utf8_lossy(&to_bytes(&told)[..to_usize(len)]).into_owned();
+        Some(E::told_by(rank, code.cast_signed(), text))
+    }
+}
+
+impl SharedError for Failure {
+    fn code(&self) -> i64 {
+        self.errno.unwrap_or(-1).into()
+    }
+
+    fn text(&self) -> &str {
+        &self.text
+    }
+
+    fn told_by(rank: usize, code: i64, text: String) -> Self {
+        Self {
+            errno: i32::try_from(code).ok().filter(|&errno| errno >= 0),
+            text,
+            rank: Some(rank),
+        }
+    }
+}
