@@ -35,7 +35,7 @@ static void choose_hints(struct trial *t, struct generator *common, int seed)
     if (one_in(common, 2)) {
         used += sprintf(t->hints + used, ";cb_nodes=%d", between(common, 1, ranks));
     }
-    if (one_in(common, 5)) {
+    if (one_in(common, 5) && mount_has_locks()) {
         used += sprintf(t->hints + used, ";weftio_atomicity=on");
     }
     if (t->tiny_buffers) {

@@ -28,6 +28,13 @@ static inline bool exists(const char *name)
     return access(name, F_OK) == 0;
 }
 
+/* TEST_NO_LOCKS says that the mount has no locks across nodes, and so neither atomic mode nor
+ * independent calls on the shared pointer. */
+static inline bool mount_has_locks(void)
+{
+    return !getenv("TEST_NO_LOCKS");
+}
+
 static inline void *filled(size_t size, int byte)
 {
     void *bytes = malloc(size + 1);

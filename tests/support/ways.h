@@ -97,9 +97,19 @@ static const struct way ways[ALL_WAYS] = {
     WAY(blocking_ordered, SHARED, true),    WAY(split_ordered, SHARED, true),
 };
 
+/* The way after this one, leaving out those that need locks which the mount lacks. */
+static inline const struct way *next_way(const struct way *way)
+{
+    do {
+        way++;
+    } while (way < ways + ALL_WAYS && way->positioning == SHARED && !way->collective &&
+             !mount_has_locks());
+    return way;
+}
+
 #define FOR_WAYS(way, count)                                                                       \
     for (const struct way *way = ways; way < ways + (count) && (detail("%s", way->name), true);    \
-         way++)
+         way = next_way(way))
 
 /* Collective. Makes the access at its offset or, by the shared pointer, in the order of ranks. */
 static inline int perform(const struct way *way, struct access access)
