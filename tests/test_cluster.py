@@ -1,46 +1,27 @@
 """Several nodes, each with its own client of a distributed file system."""
 
 import json
+import shutil
 
 import pytest
 
-from harness import PROGRAMS
+from harness.nodes import EVERYDAY_CASES, assert_one_warning_about_locks, run
 
 NODES = (1, 2, 3)
-EVERYDAY_CASES = [
-    "atomic_across_nodes_only",
-    "sync_barrier_sync_shows_data",
-    "write_barrier_read_shows_data",
-    "strided_writes_keep_neighbours",
-    "a_name_is_used_again",
-    "one_lock_for_a_collective_call",
-    "overlaps_are_ordered_by_rank",
-    "shared_pointer_gives_each_place_once",
-    "shared_pointer_times_out",
-    "each_rank_creates_the_same_file",
-]
-
-
-def run(mpi, launcher, *cases, under=(), env=None, **options):
-    program = mpi.compile(PROGRAMS / "nodes.c", flags=["-rdynamic"])
-    env = {"TEST_PLACES": "".join(map(str, launcher.places)), **(env or {})}
-    ranks = len(launcher.places)
-    result = mpi.on(launcher).run(*under, program, *cases, ranks=ranks, env=env, **options)
-    assert launcher.shell(1, "find", "-name", ".weftio*") == ""
-    return result
 
 
 @pytest.mark.parametrize(
-    ("file_system", "places", "backend"),
+    ("cluster", "file_system", "places", "backend"),
     [
-        ("moosefs", (1, 1, 2), "posix"),
-        ("moosefs", (1, 2, 3, 1, 2), "uring"),
-        ("glusterfs", (1, 2, 1), "posix"),
+        ("moosefs", "moosefs", (1, 1, 2), "posix"),
+        ("moosefs", "moosefs", (1, 2, 3, 1, 2), "uring"),
+        ("glusterfs", "glusterfs", (1, 2, 1), "posix"),
+        ("cephfs_cached", "ceph", (1, 1, 2), "posix"),
     ],
     ids=lambda value: "".join(map(str, value)),
 )
-def test_across_nodes(mpi, request, tmp_path, file_system, places, backend):
-    launcher = request.getfixturevalue(file_system).launcher(places)
+def test_across_nodes(mpi, request, tmp_path, cluster, file_system, places, backend):
+    launcher = request.getfixturevalue(cluster).launcher(places)
     report = tmp_path / "report.json"
     hints = {"weftio_backend": backend}
     run(mpi, launcher, *EVERYDAY_CASES, hints=hints, env={"WEFTIO_REPORT": report})
@@ -48,13 +29,31 @@ def test_across_nodes(mpi, request, tmp_path, file_system, places, backend):
     assert {file["file_system"] for file in files} == {file_system}
 
 
+@pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
+def test_coherence(mpi, request, cluster):
+    places = (1, 1, 2) if mpi.host.abi == "openmpi" else (1, 2)
+    run(mpi, request.getfixturevalue(cluster).launcher(places), source="coherence.c", timeout=300)
+
+
+def test_ceph_layouts(mpi, cephfs_cached):
+    run(mpi, cephfs_cached.launcher((1, 2)), source="ceph_layouts.c")
+
+
 def test_sieves_on_one_node_see_another_extend_the_file(mpi, moosefs):
     run(mpi, moosefs.launcher((1, 1, 1, 2, 2)), "strided_writes_extend_the_file")
 
 
 def test_without_locks(mpi, moosefs):
-    warnings = run(mpi, moosefs.launcher((1, 2, 1)), "without_locks").stderr.splitlines()
-    assert len(warnings) == 1 and "no range locks" in warnings[0] and "nonatomic" in warnings[0]
+    assert_one_warning_about_locks(run(mpi, moosefs.launcher((1, 2, 1)), "without_locks"))
+
+
+@pytest.mark.skipif(not shutil.which("bindfs"), reason="needs bindfs")
+def test_locks_that_hold_within_a_node(mpi, moosefs):
+    launcher = moosefs.launcher((1, 2, 1))
+    # bindfs passes no lock on, so each node grants its own, as BeeGFS does by default.
+    for node in set(launcher.places):
+        launcher.shell(node, "bindfs", launcher.directory, launcher.directory)
+    assert_one_warning_about_locks(run(mpi, launcher, "rules_without_locks"))
 
 
 @pytest.mark.parametrize("place", ["input", "/run/input"], ids=["above", "elsewhere"])

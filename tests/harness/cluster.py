@@ -1,4 +1,4 @@
-"""Several nodes with a distributed file system, which `scripts/cluster` makes on this machine."""
+"""Several nodes with a distributed file system, made by `scripts/cluster` or `scripts/nfs`."""
 
 import os
 import tempfile
@@ -12,20 +12,27 @@ import pytest
 from .host import ROOT, SUPPORT, Host
 from .process import Argument, execute
 
-SCRIPT = ROOT / "scripts/cluster"
+CLUSTER_SCRIPT = ROOT / "scripts/cluster"
+NFS_SCRIPT = ROOT / "scripts/nfs"
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """A running cluster. Its shared mount can be seen from its nodes only."""
+    """A cluster. Its shared mount can be seen from its nodes only."""
 
+    script: Path
     state: Path
-    file_system: str
 
     def command(self, *arguments: Argument, directory: Path | None = None) -> list[str]:
-        """The command line of `scripts/cluster` for this cluster."""
+        """The command line of the script for this cluster."""
         where = [f"CLUSTER_WDIR={directory}"] if directory else []
-        return ["env", f"CLUSTER_DIR={self.state}", *where, *map(str, (SCRIPT, *arguments))]
+        return ["env", f"CLUSTER_DIR={self.state}", *where, *map(str, (self.script, *arguments))]
+
+    def up(self, *arguments: Argument) -> None:
+        """Starts the nodes, which end with this process at the latest."""
+        owner = {"CLUSTER_OWNER": str(os.getpid())}
+        # The emulator's first start fetches a kernel.
+        execute(self.command("up", *arguments), env=owner, timeout=900)
 
     def launcher(self, places: Sequence[int]) -> "ClusterLauncher":
         """Puts rank i on node `places[i]`, in a fresh directory of the shared mount."""
@@ -60,13 +67,28 @@ class ClusterLauncher:
 @contextmanager
 def running_cluster(file_system: str, nodes: int = 3) -> Iterator[Cluster]:
     """Starts a cluster and takes it down afterwards, or skips the test and says why."""
-    verdict = execute([SCRIPT, "check", file_system], check=False)
+    verdict = execute([CLUSTER_SCRIPT, "check", file_system], check=False)
     if verdict.returncode != 0:
         pytest.skip(verdict.stderr.strip())
+    with _new_cluster(CLUSTER_SCRIPT) as cluster:
+        cluster.up(nodes, file_system)
+        yield cluster
+
+
+@contextmanager
+def running_nfs() -> Iterator[Cluster]:
+    """Gives an emulator, which boots at its first `up`, and takes it down afterwards."""
+    # These tests run only on request, so a machine that cannot run them fails rather than skips.
+    execute([NFS_SCRIPT, "check"])
+    with _new_cluster(NFS_SCRIPT) as cluster:
+        yield cluster
+
+
+@contextmanager
+def _new_cluster(script: Path) -> Iterator[Cluster]:
     # GlusterFS needs extended attributes, and /tmp is often a tmpfs.
-    cluster = Cluster(Path(tempfile.mkdtemp(prefix="weftio-", dir="/var/tmp")), file_system)
+    cluster = Cluster(script, Path(tempfile.mkdtemp(prefix="weftio-", dir="/var/tmp")))
     try:
-        execute(cluster.command("up", nodes, file_system), env={"CLUSTER_OWNER": str(os.getpid())})
         yield cluster
     finally:
         execute(cluster.command("down"))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from .cluster import Cluster, running_cluster
+from .cluster import Cluster, running_cluster, running_nfs
 from .host import ROOT, Host, find_hosts
 from .launch import Launcher, LocalLauncher
 from .runner import Runner
@@ -29,6 +29,19 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     mark = metafunc.definition.get_closest_marker("hosts")
     chosen = [host for host in hosts if mark is None or host.abi in mark.args]
     metafunc.parametrize("host", chosen, ids=[host.abi for host in chosen])
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Drops each combination of parameters that its test's `only_where` mark refuses."""
+
+    def is_wanted(item: pytest.Item) -> bool:
+        mark = item.get_closest_marker("only_where")
+        if mark is None or not isinstance(item, pytest.Function):
+            return True
+        return bool(mark.kwargs["holds"](**item.callspec.params))
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 @pytest.fixture(scope="session")
@@ -66,6 +79,20 @@ def moosefs() -> Iterator[Cluster]:
 def glusterfs() -> Iterator[Cluster]:
     """Three nodes that share GlusterFS."""
     with running_cluster("glusterfs") as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def cephfs_cached() -> Iterator[Cluster]:
+    """Two nodes that share CephFS, with its default caching."""
+    with running_cluster("cephfs-cached", nodes=2) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def nfs() -> Iterator[Cluster]:
+    """The NFS emulator. Each `up` gives its nodes a new export."""
+    with running_nfs() as cluster:
         yield cluster
 
 

@@ -185,28 +185,35 @@ static void overlaps_are_ordered_by_rank(void)
     free(highest);
 }
 
+/* Needs a mount whose locks exclude no other node. */
+static void rules_without_locks(void)
+{
+    MPI_Info insisting = info_of("weftio_atomicity=on");
+    MPI_File file = open_file(CREATE);
+    EQUAL(is_atomic(file), false);
+    EQUAL_TEXT(hint_of(file, "weftio_atomicity"), "off");
+    FAILS(MPI_File_set_atomicity(file, true), MPI_ERR_UNSUPPORTED_OPERATION);
+    EQUAL(is_atomic(file), false);
+    FAILS(MPI_File_write_shared(file, &rank, 1, MPI_INT, MPI_STATUS_IGNORE),
+          MPI_ERR_UNSUPPORTED_OPERATION);
+    OK(MPI_File_write_ordered(file, &rank, 1, MPI_INT, MPI_STATUS_IGNORE));
+    close_file(file);
+    FAILS(MPI_File_open(MPI_COMM_WORLD, case_file(), CREATE, insisting, &file),
+          MPI_ERR_UNSUPPORTED_OPERATION);
+    write_strided("", false);
+    write_strided("romio_ds_write=enable", false);
+    write_strided("romio_cb_write=enable;romio_ds_write=enable", true);
+    MPI_Info_free(&insisting);
+}
+
 /* NFS answers ENOLCK, and Lustre ENOSYS. */
 static void without_locks(void)
 {
     const int errors[] = {ENOLCK, ENOSYS};
     for (int i = 0; i < LENGTH(errors); i++) {
-        MPI_Info insisting = info_of("weftio_atomicity=on");
         inject((struct fault){.calls = LOCK, .turn = EVERY, .error = errors[i]});
-        MPI_File file = open_file(CREATE);
-        EQUAL(is_atomic(file), false);
-        EQUAL_TEXT(hint_of(file, "weftio_atomicity"), "off");
-        FAILS(MPI_File_set_atomicity(file, true), MPI_ERR_UNSUPPORTED_OPERATION);
-        EQUAL(is_atomic(file), false);
-        FAILS(MPI_File_write_shared(file, &i, 1, MPI_INT, MPI_STATUS_IGNORE),
-              MPI_ERR_UNSUPPORTED_OPERATION);
-        OK(MPI_File_write_ordered(file, &rank, 1, MPI_INT, MPI_STATUS_IGNORE));
-        close_file(file);
-        FAILS(MPI_File_open(MPI_COMM_WORLD, case_file(), CREATE, insisting, &file),
-              MPI_ERR_UNSUPPORTED_OPERATION);
-        write_strided("romio_ds_write=enable", false);
-        write_strided("romio_cb_write=enable;romio_ds_write=enable", true);
+        rules_without_locks();
         stop_injecting();
-        MPI_Info_free(&insisting);
     }
 }
 
@@ -321,4 +328,5 @@ MAIN(CASE(atomic_across_nodes_only), CASE(sync_barrier_sync_shows_data),
      CASE(one_lock_for_a_collective_call), CASE(overlaps_are_ordered_by_rank), CASE(without_locks),
      CASE(shared_pointer_gives_each_place_once), CASE(shared_pointer_times_out),
      CASE(shared_pointer_in_a_read_only_directory), CASE(each_rank_creates_the_same_file),
-     CASE(strided_writes_extend_the_file), CASE(a_name_is_used_again), CASE(open_and_close))
+     CASE(strided_writes_extend_the_file), CASE(a_name_is_used_again), CASE(open_and_close),
+     CASE(rules_without_locks))

@@ -1,0 +1,47 @@
+"""The programs of cases that need several nodes, on any cluster."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .cluster import ClusterLauncher
+from .host import PROGRAMS
+from .process import Argument, Result
+from .runner import Runner
+
+# The cases of nodes.c that need nothing prepared.
+EVERYDAY_CASES = [
+    "atomic_across_nodes_only",
+    "sync_barrier_sync_shows_data",
+    "write_barrier_read_shows_data",
+    "strided_writes_keep_neighbours",
+    "a_name_is_used_again",
+    "one_lock_for_a_collective_call",
+    "overlaps_are_ordered_by_rank",
+    "shared_pointer_gives_each_place_once",
+    "shared_pointer_times_out",
+    "each_rank_creates_the_same_file",
+]
+
+
+def run(
+    mpi: Runner,
+    launcher: ClusterLauncher,
+    *cases: str,
+    source: str = "nodes.c",
+    under: Sequence[Argument] = (),
+    env: Mapping[str, object] | None = None,
+    **options: Any,
+) -> Result:
+    """Runs cases with a rank in each of the launcher's places. No helper file may stay."""
+    program = mpi.compile(PROGRAMS / source, flags=["-rdynamic"])
+    env = {"TEST_PLACES": "".join(map(str, launcher.places)), **(env or {})}
+    ranks = len(launcher.places)
+    result = mpi.on(launcher).run(*under, program, *cases, ranks=ranks, env=env, **options)
+    assert launcher.shell(1, "find", "-name", ".weftio*") == ""
+    return result
+
+
+def assert_one_warning_about_locks(result: Result) -> None:
+    warnings = result.stderr.splitlines()
+    assert len(warnings) == 1, result
+    assert "no range locks" in warnings[0] and "nonatomic" in warnings[0], result
