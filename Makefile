@@ -1,6 +1,7 @@
 # make demo       write a 3-D field with the stock MPI-IO and with weftio, and compare
 # make test       run every test, on each MPI that is installed
 # make test-mpi5  run the MPI tests on Open MPI 5 and MPICH 5, from PyPI
+# make test-nfs   run the tests on Linux's NFS, in an emulator (needs root)
 # make bench      compare speeds (BENCH_ARGS=--help lists the options)
 # make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it
 # make dist       build a .deb and a relocatable tarball in dist/, for each MPI that is installed
@@ -19,7 +20,8 @@ mpicc = "$$(scripts/mpi default)"
 cargo_for_mpi = MPICC=$(mpicc) CARGO_TARGET_DIR="$$(scripts/mpi target-dir $(mpicc))" cargo
 tracked = git ls-files --cached --others --exclude-standard
 
-.PHONY: all demo test test-rust test-mpi test-mpi5 bench install uninstall dist stage lint clean
+.PHONY: all demo test test-rust test-mpi test-mpi5 test-nfs bench
+.PHONY: install uninstall dist stage lint clean
 .NOTPARALLEL:
 
 all: provide-build
@@ -55,6 +57,9 @@ test-mpi: provide-test $(VENV)/ready build/mpi4py/ready stage
 test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
 	$(MAKE) test-mpi STAGE=$(MPI5)/prefix \
 		MPICCS="$(CURDIR)/$(MPI5)/openmpi/bin/mpicc $(CURDIR)/$(MPI5)/mpich/bin/mpicc"
+
+test-nfs: provide-nfs $(VENV)/ready stage
+	$(VENV)/bin/pytest --prefix="$(STAGE)" -m nfs $(PYTEST_ARGS)
 
 lint: provide-lint $(VENV)/ready
 	cargo fmt --all --check

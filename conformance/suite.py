@@ -1,12 +1,16 @@
 """The conformance programs, and the documented list of cases where a stock MPI-IO departs."""
 
 import re
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import ROOT, Host, execute
+import pytest
+
+from harness import ROOT, Host, Runner, execute
 
 PROGRAMS = Path(__file__).parent / "programs"
+CLIENTS = Path(__file__).parent / "clients"
 DIFFERENCES = ROOT / "docs/differences.md"
 
 
@@ -51,6 +55,17 @@ VARIANTS = [
 ]
 FORTRAN = [Program("bindings.F90", macro) for macro in ("MPIF_H", "USE_MPI", "USE_MPI_F08")]
 ALL = PLAIN + VARIANTS + FORTRAN
+
+
+def compile_client(mpi: Runner, name: str, package: str) -> Path:
+    """Builds a client against an I/O library, or skips the test if that is missing."""
+    flags = execute(["pkg-config", "--cflags", "--libs", package], check=False)
+    if flags.returncode != 0:
+        pytest.skip(f"pkg-config does not know {package}")
+    # Debian's netcdf-mpi.pc names the wrong folder of headers.
+    prefix = execute(["pkg-config", "--variable=prefix", package]).stdout.strip()
+    headers = f"-I{prefix}/include"
+    return mpi.compile(CLIENTS / f"{name}.c", flags=[*shlex.split(flags.stdout), headers])
 
 
 def documented_departures() -> dict[str, bool]:

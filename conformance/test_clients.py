@@ -2,15 +2,14 @@
 
 import filecmp
 import re
-import shlex
 import sys
 from pathlib import Path
 
 import pytest
+from suite import CLIENTS, compile_client
 
 from harness import ROOT, WEFTIO, LocalLauncher, execute
 
-CLIENTS = Path(__file__).parent / "clients"
 MPI4PY_TESTS = ROOT / "build/mpi4py/test"
 SYSTEM_PYTHON = "/usr/bin/python3"
 RANKS = 3
@@ -21,16 +20,6 @@ def system_mpi(mpi):
     if not mpi.host.from_system:
         pytest.skip("the system's I/O libraries are built against the system's MPI")
     return mpi
-
-
-def compile_client(mpi, name, package):
-    flags = execute(["pkg-config", "--cflags", "--libs", package], check=False)
-    if flags.returncode != 0:
-        pytest.skip(f"pkg-config does not know {package}")
-    # Debian's netcdf-mpi.pc names the wrong folder of headers.
-    prefix = execute(["pkg-config", "--variable=prefix", package]).stdout.strip()
-    headers = f"-I{prefix}/include"
-    return mpi.compile(CLIENTS / f"{name}.c", flags=[*shlex.split(flags.stdout), headers])
 
 
 def stock_and_ours(mpi, name, *command):
