@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use crate::Direction;
+use crate::{Direction, Striping};
 
 /// Bytes to store at one offset of a file.
 #[derive(Debug, Clone, Copy)]
@@ -74,24 +74,40 @@ pub struct FsProperties {
     pub file_system: &'static str,
     /// A transfer costs a round trip, and other nodes have caches of their own.
     pub networked: bool,
-    /// Bytes read under a range lock are current, so a locked read-modify-write loses nothing.
-    /// False too for a file that could be opened for writing only.
+    /// Other nodes see a write only once it has been [flushed](Device::flush_client_cache).
+    pub needs_flush: bool,
+    /// Taking a range lock makes this node's cache current, with no
+    /// [revalidation](Device::revalidate_cache).
+    pub locks_revalidate: bool,
+    /// The client rounds a write out to whole cached pages, unless its node holds a range lock.
+    pub widens_writes: bool,
+    /// Some open of the file may use data sieving to write, so writes have to keep it away.
+    pub others_sieve: bool,
+    /// This open may: bytes read under a range lock can be made current, so a read-modify-write
+    /// loses nothing. False for a file that could be opened for writing only.
     pub rewritable: bool,
     /// Transfers aligned to this many bytes are cheapest.
     pub block: u64,
-    /// The unit that should have one writer at a time, where the file system has one.
-    pub stripe: Option<Stripe>,
     /// Whether aligned transfers bypass the page cache.
     pub direct: bool,
 }
 
-/// How a file is spread over servers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stripe {
-    /// Bytes in a stripe.
-    pub unit: u64,
-    /// Servers that the stripes go round, if that is fixed.
-    pub factor: Option<u32>,
+/// A range lock that somebody else holds.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct HeldLock {
+    /// All of its bytes.
+    pub range: Range<u64>,
+    /// Its kind.
+    pub kind: LockKind,
+}
+
+/// Tells the mounts of this process apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct MountId {
+    /// The kernel's number for the mount.
+    pub(crate) number: u64,
+    /// Its device, since a later mount may get the same number.
+    pub(crate) device: u64,
 }
 
 /// An open file. Every method may be called from several threads at once.
@@ -102,8 +118,24 @@ pub trait Device: Send + Sync {
     /// Facts about the file and its file system.
     fn properties(&self) -> &FsProperties;
 
+    /// How the file is spread over servers. Asking may cost a round trip.
+    fn striping(&self) -> Striping {
+        Striping::default()
+    }
+
+    /// The mount that holds the file, if it is on one.
+    fn mount_id(&self) -> Option<MountId> {
+        None
+    }
+
     /// Stores every transfer whole. They must not overlap, and may land in any order.
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
+
+    /// The same, for a writer whose node may hold no range lock on the file. It changes no other
+    /// byte even on a client that [widens writes](FsProperties::widens_writes), and is slower there.
+    fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        self.write(transfers)
+    }
 
     /// Fills the transfers, which ascend in the file, and returns the bytes read.
     /// Fewer than asked means that the file ended.
@@ -143,22 +175,16 @@ pub trait Device: Send + Sync {
         Ok(())
     }
 
-    /// Makes later reads see what other nodes have published.
-    fn revalidate_cache(&self) -> io::Result<()> {
-        Ok(())
-    }
+    /// Makes later reads, and the size, show what other nodes have flushed. The work may be put off
+    /// until then.
+    fn revalidate_cache(&self) {}
 
     /// Takes a range lock that other opens of the file respect, or returns `false` if one of
     /// them is in the way. Fails with [`io::ErrorKind::Unsupported`] where there are no locks.
     fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool>;
 
-    /// Whether the program itself, in this process, holds an `fcntl` lock on part of `range`.
-    fn is_locked_by_program(&self, _range: Range<u64>) -> bool {
-        false
-    }
-
-    /// All the bytes of one lock that another open of the file holds on part of `range`, if any does.
-    fn locked_elsewhere(&self, _range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    /// One lock that another open of the file holds on part of `range`, if any does.
+    fn locked_elsewhere(&self, _range: Range<u64>) -> io::Result<Option<HeldLock>> {
         Err(io::ErrorKind::Unsupported.into())
     }
 

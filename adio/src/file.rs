@@ -1,31 +1,64 @@
 //! An open device together with what all accesses to it share.
 
-use std::io;
-use std::mem;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::{io, mem};
 
 use weftio_datatype::to_usize;
 
-use crate::lock::{Keeper, LockTable};
-use crate::{Device, FsProperties, Partial, Phase, PhaseTimers, ReadTransfer, WriteTransfer, hold};
+use crate::lock::{self, Lease, LockTable};
+use crate::{
+    Device, FsProperties, LeaseWords, Partial, Phase, PhaseTimers, ReadTransfer, WriteTransfer,
+    hold,
+};
 
-/// A [`Device`] with range locks that wait, and independent noncontiguous access.
+/// A [`Device`] with range locks that wait, and independent noncontiguous access: the counterpart
+/// of ROMIO's `ADIO_File`.
 pub struct AdioFile {
-    pub(crate) keeper: Keeper,
+    pub(crate) lease: Arc<Lease>,
     pub(crate) locks: Arc<LockTable>,
-    pub(crate) timers: Arc<PhaseTimers>,
+    /// This open has written since [`revalidate_with_all`](Self::revalidate_with_all) was last called.
+    written: AtomicBool,
     /// Kept between calls, since fresh pages cost more than the copy that they serve.
     spare_buffer: Mutex<Vec<u8>>,
+}
+
+/// One rank's file, which may not have been opened yet.
+pub trait LazyFile {
+    /// The file, which is opened now if that was deferred.
+    fn open(&self) -> io::Result<&AdioFile>;
+
+    /// The file, if it is open.
+    fn opened(&self) -> Option<&AdioFile>;
+}
+
+impl LazyFile for AdioFile {
+    fn open(&self) -> io::Result<&AdioFile> {
+        Ok(self)
+    }
+
+    fn opened(&self) -> Option<&AdioFile> {
+        Some(self)
+    }
 }
 
 impl AdioFile {
     /// Wraps `device`, charging its time to `timers`.
     pub fn new(device: Box<dyn Device>, timers: Arc<PhaseTimers>) -> Self {
-        let locks = Arc::new(LockTable::new(device));
+        Self::on_node(device, timers, None)
+    }
+
+    /// The same, for one of a node's ranks, who share one lease if they pass the same `words`.
+    pub fn on_node(
+        device: Box<dyn Device>,
+        timers: Arc<PhaseTimers>,
+        words: Option<LeaseWords>,
+    ) -> Self {
+        let locks = Arc::new(LockTable::new(device, timers));
         Self {
-            keeper: Keeper::new(Arc::clone(&locks)),
+            lease: Arc::new(Lease::new(Arc::clone(&locks), words)),
             locks,
-            timers,
+            written: AtomicBool::default(),
             spare_buffer: Mutex::default(),
         }
     }
@@ -40,17 +73,44 @@ impl AdioFile {
         self.device().properties()
     }
 
-    /// Closes the device.
-    pub fn close(self) -> io::Result<()> {
-        drop(self.keeper);
-        let locks = Arc::into_inner(self.locks).expect("the keeper has ended");
-        locks.device.close()
+    /// Hands this open's writes to the file servers, so that other nodes can read them. It costs
+    /// nothing if there are none, or if the file system is coherent.
+    pub fn flush(&self) -> io::Result<()> {
+        self.locks.flush()
     }
 
-    /// Stores `data` at `offset`, taking no lock.
+    /// Whether [`flush`](Self::flush) has anything to do.
+    pub fn has_unflushed(&self) -> bool {
+        self.locks.has_unflushed()
+    }
+
+    /// Flushes to stable storage, and makes reads show what other nodes have flushed.
+    pub fn sync(&self) -> io::Result<()> {
+        self.locks.flush_by(true, |device| device.sync())
+    }
+
+    /// Whether this open has written since other nodes last heard of it, and revalidated.
+    pub fn has_written(&self) -> bool {
+        self.written.load(Relaxed)
+    }
+
+    /// Revalidates this node's cache, at a point where all ranks do so.
+    pub fn revalidate_with_all(&self) {
+        self.written.store(false, Relaxed);
+        self.device().revalidate_cache();
+    }
+
+    /// Ends the lease, flushes, and closes the device. No lock may be held.
+    pub fn close(self) -> io::Result<()> {
+        let flushed = lock::retire(self.lease).and(self.locks.flush());
+        let locks = Arc::into_inner(self.locks).expect("no lock is held");
+        flushed.and(locks.device.close())
+    }
+
+    /// Writes `data` at `offset`, under a lock that the caller holds.
     #[inline]
     pub fn write_at(&self, offset: u64, data: &[u8]) -> Result<(), Partial> {
-        self.write_list(&[WriteTransfer { offset, data }])
+        self.write_locked(&[WriteTransfer { offset, data }])
     }
 
     /// Fills `data` from `offset` as far as the file goes, taking no lock.
@@ -59,15 +119,34 @@ impl AdioFile {
         self.read_list(&mut [ReadTransfer { offset, data }])
     }
 
+    /// Writes while this node holds some range lock on the file.
     #[inline]
-    pub(crate) fn write_list(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
-        self.timers
-            .time(Phase::Device, || self.device().write(transfers))
+    pub(crate) fn write_locked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        self.write_by(|device| device.write(transfers))
+    }
+
+    pub(crate) fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        self.write_by(|device| device.write_unlocked(transfers))
+    }
+
+    #[inline]
+    fn write_by(
+        &self,
+        write: impl FnOnce(&dyn Device) -> Result<(), Partial>,
+    ) -> Result<(), Partial> {
+        let result = self
+            .locks
+            .timers
+            .time(Phase::Device, || write(self.device()));
+        self.locks.note_write();
+        self.written.store(true, Relaxed);
+        result
     }
 
     #[inline]
     pub(crate) fn read_list(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
-        self.timers
+        self.locks
+            .timers
             .time(Phase::Device, || self.device().read(transfers))
     }
 

@@ -17,6 +17,7 @@ mod independent;
 mod location;
 mod lock;
 mod options;
+mod striping;
 mod timers;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -24,16 +25,19 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use backend::backend_names;
 pub use backoff::Backoff;
 pub use data::{Data, Direction};
-pub use device::{Device, FsProperties, LockKind, Partial, ReadTransfer, Stripe, WriteTransfer};
+pub use device::{
+    Device, FsProperties, HeldLock, LockKind, MountId, Partial, ReadTransfer, WriteTransfer,
+};
 pub use errno::errno_of;
 pub use failure::Failure;
-pub use file::AdioFile;
+pub use file::{AdioFile, LazyFile};
 pub use fs::is_networked;
 pub use helper::spawn_helper;
-pub use independent::{ExtentList, ExtentStats, FileOpener, IndependentOp, Sieve, SieveParams};
+pub use independent::{ExtentList, ExtentStats, IndependentOp, Sieve, SieveParams};
 pub use location::Location;
-pub use lock::{LockTimeout, RangeLock};
+pub use lock::{LEASE_WORDS, LeaseWords, LockProbe, LockTimeout, Locking, RangeLock, SieveLock};
 pub use options::OpenOptions;
+pub use striping::{ALL_SERVERS, Component, Stripe, Striping};
 pub use timers::{Phase, PhaseTimers};
 
 /// Locks `mutex`, whose value no panic can leave half changed.

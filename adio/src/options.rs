@@ -28,7 +28,8 @@ pub struct OpenOptions {
     pub direct: bool,
     /// Bytes in a stripe of a new file, where the file system lets it be chosen.
     pub striping_unit: Option<u64>,
-    /// Servers that a new file goes round, where the file system lets it be chosen.
+    /// Servers that a new file goes round, or [`ALL_SERVERS`](crate::ALL_SERVERS), where the file
+    /// system lets it be chosen.
     pub striping_factor: Option<u32>,
     /// Whether access will be sequential or random, if known. It tunes read-ahead.
     pub sequential: Option<bool>,
@@ -37,6 +38,11 @@ pub struct OpenOptions {
 }
 
 impl OpenOptions {
+    /// Whether the caller wants a say in the layout of a new file.
+    pub(crate) fn chooses_layout(&self) -> bool {
+        self.create && (self.striping_unit.is_some() || self.striping_factor.is_some())
+    }
+
     /// A new file's permission bits, before the umask.
     pub(crate) fn mode(&self) -> u32 {
         self.permissions.unwrap_or(0o666) & 0o7777

@@ -12,16 +12,18 @@ pub enum Phase {
     Exchange,
     /// Calls to the device.
     Device,
-    /// Taking and releasing range locks.
+    /// Requests to take, query or release a range lock, and waits for one.
     Locks,
+    /// Handing cached writes to the file servers, or to the disk.
+    Flushes,
 }
 
 /// Time spent in each [`Phase`]. Switched off, it costs one predictable branch.
 #[derive(Debug, Default)]
 pub struct PhaseTimers {
     enabled: bool,
-    nanoseconds: [AtomicU64; 4],
-    entries: [AtomicU64; 4],
+    nanoseconds: [AtomicU64; 5],
+    entries: [AtomicU64; 5],
 }
 
 impl PhaseTimers {
@@ -33,15 +35,23 @@ impl PhaseTimers {
         }
     }
 
-    /// Runs `work` and charges its time to `phase`.
+    /// Runs `work`, charges its time to `phase`, and counts one entry.
     #[inline]
     pub fn time<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        if self.enabled {
+            self.entries[phase as usize].fetch_add(1, Relaxed);
+        }
+        self.add(phase, work)
+    }
+
+    /// The same, for a wait, which counts as no entry.
+    #[inline]
+    pub fn add<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
         let start = self.enabled.then(Instant::now);
         let result = work();
         if let Some(start) = start {
             let spent = u64::try_from(start.elapsed().as_nanos()).unwrap_or(u64::MAX);
             self.nanoseconds[phase as usize].fetch_add(spent, Relaxed);
-            self.entries[phase as usize].fetch_add(1, Relaxed);
         }
         result
     }

@@ -1,29 +1,25 @@
 //! Independent access, observed at the device.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Barrier, Mutex};
 use std::time::Duration;
 use std::{fs, io, thread};
 
 use tempfile::NamedTempFile;
 use weftio_adio::{
-    AdioFile, Device, FsProperties, Location, LockKind, LockTimeout, OpenOptions, Partial,
-    ReadTransfer, Sieve, SieveParams, WriteTransfer,
+    AdioFile, Device, FsProperties, HeldLock, Location, LockKind, LockTimeout, Locking,
+    OpenOptions, Partial, ReadTransfer, Sieve, SieveParams, WriteTransfer,
 };
 use weftio_datatype::{Layout, Selection, Sink, Source, to_usize};
 
 type Log = Arc<Mutex<Vec<Range<u64>>>>;
 
-/// A real file that records its transfers, and may pretend to have no locks or faulty ones.
+/// A real file that records its transfers, and may pretend to have no locks.
 struct Observed {
     file: Box<dyn Device>,
     log: Log,
     announced: Log,
     has_locks: bool,
-    /// The next look for a lock's holder finds none, as when one rank has just handed over to another.
-    misses_holder: AtomicBool,
-    unlocking_fails: bool,
 }
 
 impl Observed {
@@ -83,19 +79,11 @@ impl Device for Observed {
         }
     }
 
-    fn is_locked_by_program(&self, range: Range<u64>) -> bool {
-        self.file.is_locked_by_program(range)
-    }
-
-    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
-        let holder = self.file.locked_elsewhere(range)?;
-        Ok(holder.filter(|_| !self.misses_holder.swap(false, Relaxed)))
+    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<HeldLock>> {
+        self.file.locked_elsewhere(range)
     }
 
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {
-        if self.unlocking_fails {
-            return Err(io::Error::from_raw_os_error(libc::EIO));
-        }
         self.file.unlock(range)
     }
 
@@ -115,8 +103,6 @@ fn observe(file: &NamedTempFile, has_locks: bool) -> Observed {
         log: Log::default(),
         announced: Log::default(),
         has_locks,
-        misses_holder: AtomicBool::default(),
-        unlocking_fails: false,
     }
 }
 
@@ -131,7 +117,7 @@ fn params(buffer: u64) -> SieveParams {
         buffer,
         largest_transfer: u64::MAX,
         sieve: Sieve::Automatic,
-        lock_held: false,
+        locking: Locking::Nonatomic,
         lock_timeout: Duration::from_secs(60),
     }
 }
@@ -310,23 +296,6 @@ fn a_lock_that_is_held_times_out_and_is_granted_later() {
             .lock(19..30, LockKind::Shared, Duration::ZERO)
             .is_ok()
     );
-}
-
-#[test]
-fn a_timeout_hides_no_failure_to_withdraw_the_notice_of_the_wait() {
-    let file = NamedTempFile::new().unwrap();
-    let holder = open(&file, true).0;
-    let _held = holder
-        .lock(10..20, LockKind::Exclusive, Duration::ZERO)
-        .unwrap();
-    let device = Observed {
-        misses_holder: true.into(),
-        unlocking_fails: true,
-        ..observe(&file, true)
-    };
-    let waiter = AdioFile::new(Box::new(device), Arc::default());
-    let refused = waiter.lock(10..20, LockKind::Shared, Duration::ZERO);
-    assert_eq!(refused.err().unwrap().raw_os_error(), Some(libc::EIO));
 }
 
 #[test]

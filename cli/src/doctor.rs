@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use weftio_adio::{Device, FsProperties, Location, LockKind, OpenOptions};
+use weftio_adio::{Device, Location, LockKind, OpenOptions};
 use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
 
 use crate::detect::{self, Launcher};
@@ -96,7 +96,7 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     let direct = open("auto", true).map(|device| device.properties().direct);
     let locks = locks_exclude(&*device, &*open("posix", false)?);
     let found = vec![
-        ("file system", describe(device.properties())),
+        ("file system", describe(&*device)),
         (
             "range locks",
             availability(locks, "they do not exclude each other"),
@@ -116,14 +116,16 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     ))
 }
 
-fn describe(properties: &FsProperties) -> String {
+fn describe(device: &dyn Device) -> String {
+    let properties = device.properties();
     let reach = if properties.networked {
         "networked"
     } else {
         "local"
     };
-    let stripe = properties
-        .stripe
+    let stripe = device
+        .striping()
+        .last()
         .map(|stripe| format!(", stripes of {}", size(stripe.unit)));
     let (name, block) = (properties.file_system, size(properties.block));
     format!(

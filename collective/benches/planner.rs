@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
-use weftio_adio::{Direction, Sieve, SieveParams};
+use weftio_adio::{Direction, Locking, Sieve, SieveParams};
 use weftio_collective::plan::{
     AccessParams, AccessPattern, CbMode, ExchangeSchedule, FileDomains, FsInfo, Topology, choose,
 };
@@ -21,6 +21,7 @@ const RANKS_PER_NODE: usize = 100;
 const EDGE: u64 = 128;
 const FS: FsInfo = FsInfo {
     networked: true,
+    needs_flush: false,
     slow_calls: true,
     block: 4096,
     stripe: None,
@@ -107,11 +108,13 @@ fn plan(
             buffer: 4 << 20,
             largest_transfer: 16 << 20,
             sieve: Sieve::Automatic,
-            lock_held: false,
+            locking: Locking::Nonatomic,
             lock_timeout: Duration::MAX,
         },
         cb_mode: CbMode::Automatic,
         aggregators,
+        components: None,
+        cb_nodes_given: false,
         cb_buffer_size: 16 << 20,
         claimed_contiguous: false,
         fs: FS,

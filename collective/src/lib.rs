@@ -7,6 +7,7 @@
 
 mod comm;
 mod context;
+mod flags;
 mod op;
 pub mod plan;
 mod shm;
@@ -16,7 +17,7 @@ mod transport;
 mod two_phase;
 
 pub use comm::{Comm, SharedError};
-pub use op::{CollectiveOp, Outcome};
-pub use shm::Counter;
+pub use op::{CollectiveOp, Concurrency, Outcome};
+pub use shm::SharedWords;
 pub use threads::ThreadTransport;
-pub use transport::{Transport, broadcast};
+pub use transport::{Transport, broadcast, broadcast_words};

@@ -2,17 +2,20 @@
 //!
 //! This is ROMIO's `ADIO_WriteStridedColl` and `ADIO_ReadStridedColl`.
 
+use std::io;
 use std::ops::Range;
-use std::{array, io};
+use std::sync::{PoisonError, RwLock, RwLockWriteGuard};
 
-use weftio_adio::{Data, Direction, Failure, FileOpener, IndependentOp, Phase, PhaseTimers};
+use weftio_adio::{
+    AdioFile, Data, Direction, Failure, IndependentOp, LazyFile, Locking, Phase, PhaseTimers,
+};
 use weftio_datatype::Selection;
 
 use crate::context::{Context, StepResult};
+use crate::flags::{Flags, Gathered, allreduce_pattern};
 use crate::plan::{AccessParams, AccessPattern, CbMode, Choice, Strategy, choose};
 use crate::shm::CopyMode;
-use crate::small::{self, FastPathFlags};
-use crate::{Comm, two_phase};
+use crate::{Comm, small, two_phase};
 
 /// From this many bytes on, measuring the distance between the cores costs under a percent.
 const LARGE_ACCESS: u64 = 1 << 20;
@@ -29,6 +32,16 @@ pub struct Outcome {
     pub result: Result<(), Failure>,
     /// How it was carried out.
     pub choice: Option<Choice>,
+}
+
+/// What else this rank may be doing with the file during an atomic access.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Concurrency<'a> {
+    /// Nonblocking requests are under way, or this access is one.
+    pub pending: bool,
+    /// If the program has other threads that may call MPI: what their atomic accesses hold for
+    /// reading.
+    pub gate: Option<&'a RwLock<()>>,
 }
 
 /// Whether the ranks still take their steps together.
@@ -49,6 +62,10 @@ enum CollectiveStep {
 /// and ranks need not take the same number: `finish` keeps a rank in step until all are done.
 pub struct CollectiveOp<'a> {
     context: Context<'a>,
+    /// The settings for the whole file, which each step narrows to its region.
+    file_params: AccessParams<'a>,
+    concurrency: Concurrency<'a>,
+    closed_gate: Option<RwLockWriteGuard<'a, ()>>,
     next: CollectiveStep,
     /// Takes the steps that do not aggregate.
     independent: IndependentOp<'a>,
@@ -60,9 +77,10 @@ impl<'a> CollectiveOp<'a> {
     pub fn new(
         comm: &'a mut Comm,
         params: AccessParams<'a>,
-        file: FileOpener<'a>,
+        file: &'a dyn LazyFile,
         timers: &'a PhaseTimers,
         span: Range<u64>,
+        concurrency: Concurrency<'a>,
     ) -> Self {
         Self {
             context: Context {
@@ -70,7 +88,11 @@ impl<'a> CollectiveOp<'a> {
                 params,
                 file,
                 timers,
+                has_file_to_itself: false,
             },
+            file_params: params,
+            concurrency,
+            closed_gate: None,
             next: CollectiveStep::Collective,
             independent: IndependentOp::new(file, params.sieve, params.atomic.then_some(span)),
             outcome: Outcome {
@@ -111,7 +133,11 @@ impl<'a> CollectiveOp<'a> {
             );
         }
         if self.next == CollectiveStep::Independent {
-            let mine = self.independent.finish();
+            let mut mine = self.independent.finish();
+            if self.context.has_file_to_itself {
+                // No lock has been released, which would have flushed.
+                mine = mine.and(self.context.flush().map_err(Failure::from));
+            }
             self.outcome.result = self
                 .context
                 .timed(Phase::Planning, |comm| comm.agree_on_error(mine));
@@ -126,22 +152,27 @@ impl<'a> CollectiveOp<'a> {
         extents: Selection<'_>,
         more: bool,
     ) -> Option<u64> {
-        let context = &mut self.context;
-        let flags = FastPathFlags {
-            uncombined: !small::offer_write(context, data, extents),
-            failed: self.independent.has_failed(),
-        };
-        let mine = AccessPattern::of(&extents, context.params.direction == Direction::Write, more);
-        let (pattern, flags) =
-            context.timed(Phase::Planning, |comm| allreduce_pattern(comm, mine, flags));
-        if flags.failed {
+        let writing = self.context.params.direction == Direction::Write;
+        let (mine, flags) = (
+            AccessPattern::of(&extents, writing, more),
+            self.own_flags(data, extents),
+        );
+        let all = self
+            .context
+            .timed(Phase::Planning, |comm| allreduce_pattern(comm, mine, flags));
+        let pattern = &all.pattern;
+        if all.flags.contains(Flags::FAILED) {
             return None;
         }
-        let step = if let Some(step) = small::write_combined(context, &pattern, flags, extents) {
+        self.context.params = self.file_params.for_region(&pattern.region());
+        if self.context.params.atomic && self.context.spans_clients() && !pattern.more {
+            self.take_file_to_itself(all.flags);
+        }
+        let step = if let Some(step) = small::write_combined(&mut self.context, &all, extents) {
             self.outcome.choice = Some(small::COMBINED);
             step
         } else {
-            self.follow_strategy(&pattern, data, extents)?
+            self.follow_strategy(&all, data, extents)?
         };
         if step.result.is_err() || !pattern.more {
             self.next = CollectiveStep::Done;
@@ -150,14 +181,60 @@ impl<'a> CollectiveOp<'a> {
         Some(step.moved)
     }
 
-    /// Chooses a strategy for `pattern`, and follows it unless it is independent I/O.
+    /// Gives a small write its head start, and sums up this rank's state.
+    fn own_flags(&self, data: &Data<'_>, extents: Selection<'_>) -> Flags {
+        let file = self.context.file.opened();
+        let mut flags = Flags::empty();
+        flags.set(
+            Flags::UNCOMBINED,
+            !small::offer_write(&self.context, data, extents),
+        );
+        flags.set(Flags::FAILED, self.independent.has_failed());
+        flags.set(Flags::PENDING, self.concurrency.pending);
+        flags.set(Flags::THREADS, self.concurrency.gate.is_some());
+        flags.set(Flags::WRITTEN, file.is_some_and(AdioFile::has_written));
+        flags.set(Flags::UNFLUSHED, file.is_some_and(AdioFile::has_unflushed));
+        flags
+    }
+
+    /// Makes an atomic step do without locks, if nothing else can reach the file through this open:
+    /// all ranks are inside the call now, and none leaves before all have finished.
+    fn take_file_to_itself(&mut self, mut flags: Flags) {
+        let context = &mut self.context;
+        if flags.contains(Flags::PENDING) {
+            return;
+        } else if flags.contains(Flags::THREADS) {
+            // The gate could not close before all ranks had come: a thread held up at it may be the
+            // one that a late rank is waiting for.
+            let close = |gate: &'a RwLock<()>| gate.write().unwrap_or_else(PoisonError::into_inner);
+            self.closed_gate = self.concurrency.gate.map(close);
+            let written = context.file.opened().is_some_and(AdioFile::has_written);
+            flags.set(
+                Flags::WRITTEN,
+                context.timed(Phase::Planning, |comm| comm.any([written])) == [true],
+            );
+        }
+        context.has_file_to_itself = true;
+        if context.params.sieve.locking == Locking::Nonatomic {
+            context.params.sieve.locking = Locking::AtomicCollective;
+        }
+        if context.params.direction == Direction::Read && flags.contains(Flags::WRITTEN) {
+            context
+                .file
+                .opened()
+                .into_iter()
+                .for_each(AdioFile::revalidate_with_all);
+        }
+    }
+
+    /// Chooses a strategy for the ranks' pattern, and follows it unless it is independent I/O.
     fn follow_strategy(
         &mut self,
-        pattern: &AccessPattern,
+        all: &Gathered,
         data: &mut Data<'_>,
         extents: Selection<'_>,
     ) -> Option<StepResult> {
-        let context = &mut self.context;
+        let (context, pattern) = (&mut self.context, &all.pattern);
         let copy_mode = probe_copy_mode(context, pattern);
         let close_cores =
             copy_mode == Some(CopyMode::Cached) && context.comm.topology().nodes() == 1;
@@ -174,13 +251,19 @@ impl<'a> CollectiveOp<'a> {
         }
         self.outcome.choice = Some(choice);
         match choice.strategy {
-            Strategy::Independent => None,
+            Strategy::Independent => {
+                let reading = context.params.direction == Direction::Read;
+                if context.has_file_to_itself && (reading || pattern.is_free_of_overlaps()) {
+                    self.independent = IndependentOp::new(context.file, context.params.sieve, None);
+                }
+                None
+            }
             Strategy::IndependentUnderOneLock => {
                 Some(two_phase::write_own_pieces(context, pattern, data, extents))
             }
             Strategy::TwoPhase => {
                 let copy_mode = copy_mode.unwrap_or(CopyMode::Cached);
-                let step = two_phase::run(context, pattern, copy_mode, data, extents);
+                let step = two_phase::run(context, all, copy_mode, data, extents);
                 step.map_or_else(|two_phase::NoMemory| self.without_memory(), Some)
             }
         }
@@ -189,30 +272,9 @@ impl<'a> CollectiveOp<'a> {
     /// Independent I/O needs no collective buffer, but does need the file on every rank.
     fn without_memory(&mut self) -> Option<StepResult> {
         self.outcome.choice = Some(NO_MEMORY);
-        (self.context.params.cb_mode == CbMode::AggregatorsOnly).then(|| StepResult {
-            moved: 0,
-            result: Err(io::Error::from_raw_os_error(libc::ENOMEM).into()),
-        })
+        (self.context.params.cb_mode == CbMode::AggregatorsOnly)
+            .then(|| StepResult::failed(io::Error::from_raw_os_error(libc::ENOMEM).into()))
     }
-}
-
-/// Merges the patterns and flags of all ranks.
-fn allreduce_pattern(
-    comm: &mut Comm,
-    pattern: AccessPattern,
-    flags: FastPathFlags,
-) -> (AccessPattern, FastPathFlags) {
-    type Record = [u64; AccessPattern::WORDS + 1];
-    let pack = |pattern: AccessPattern, flags: u64| -> Record {
-        let words = pattern.to_words();
-        array::from_fn(|at| *words.get(at).unwrap_or(&flags))
-    };
-    let unpack = |[pattern @ .., flags]: Record| (AccessPattern::from_words(pattern), flags);
-    let (pattern, flags) = unpack(comm.allreduce(pack(pattern, flags.to_word()), |a, b| {
-        let (a, b) = (unpack(a), unpack(b));
-        pack(a.0.merge(b.0), a.1 | b.1)
-    }));
-    (pattern, FastPathFlags::from_word(flags))
 }
 
 /// Measures the distance between the node's cores, if it can matter to an access like `pattern`.

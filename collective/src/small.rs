@@ -5,12 +5,13 @@
 //! exchange is enough. Without this, calls of 512 bytes lose to the peers', which never meet.
 
 use std::ops::Range;
-use std::time::Duration;
+use std::slice;
 
-use weftio_adio::{Data, Failure, IndependentOp, Phase, SieveParams};
+use weftio_adio::{Data, Failure, IndependentOp};
 use weftio_datatype::{Layout, Selection, Source};
 
-use crate::context::{Context, StepResult};
+use crate::context::{Context, LocalResult, StepResult};
+use crate::flags::{Flags, Gathered};
 use crate::plan::{AccessPattern, CbMode, Choice, Strategy};
 use crate::shm::WriteCombineBuffer;
 
@@ -27,38 +28,17 @@ pub(crate) const COMBINED: Choice = Choice {
     reason: "small writes combine into one",
 };
 
-/// What came of a rank's head start; once merged, of all ranks'.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct FastPathFlags {
-    /// Some bytes to be written are not in the write-combining buffer.
-    pub uncombined: bool,
-    /// A read has failed.
-    pub failed: bool,
-}
-
-impl FastPathFlags {
-    /// The form that is sent. Or-ing merges two.
-    pub fn to_word(self) -> u64 {
-        u64::from(self.uncombined) | u64::from(self.failed) << 1
-    }
-
-    pub fn from_word(word: u64) -> Self {
-        Self {
-            uncombined: word & 1 != 0,
-            failed: word & 2 != 0,
-        }
-    }
-}
-
 /// Whether this rank should take its last step, a read of `extents`, before it meets the others.
 /// In a file that can be written, the read has to follow what they wrote before the call.
 pub(crate) fn reads_ahead(context: &Context<'_>, extents: &Selection<'_>) -> bool {
     let (params, span) = (&context.params, extents.span());
     params.read_only
         && params.cb_mode == CbMode::Automatic
-        && !params.atomic
         && (1..=SMALL_ACCESS).contains(&(span.end - span.start))
-        && (context.file)().is_ok_and(|file| file.device().caches_reads())
+        && context
+            .file
+            .open()
+            .is_ok_and(|file| file.device().caches_reads())
 }
 
 /// Copies a small write to the write-combining buffer, and tells whether it did.
@@ -77,59 +57,58 @@ pub(crate) fn offer_write(context: &Context<'_>, data: &Data<'_>, extents: Selec
     fits
 }
 
-/// Has the first aggregator write the write-combining buffer, if that holds the whole step.
-///
-/// It also gives up if a lock is in the way. That may be one that the program holds on another
-/// rank, which that rank alone can write under, so the step is to be taken in the ordinary way.
+/// Has each node's first rank write its write-combining buffer, if these hold the whole step
+/// and have no holes. No data crosses between nodes, so in nonatomic mode nothing is flushed.
 pub(crate) fn write_combined(
     context: &mut Context<'_>,
-    pattern: &AccessPattern,
-    flags: FastPathFlags,
+    all: &Gathered,
     extents: Selection<'_>,
 ) -> Option<StepResult> {
-    let holds_all = !(flags.uncombined || pattern.more)
+    let (pattern, room) = (
+        &all.pattern,
+        WriteCombineBuffer::BYTES.min(context.params.cb_buffer_size),
+    );
+    let nodes = if all.nodes.is_empty() {
+        slice::from_ref(pattern)
+    } else {
+        &all.nodes
+    };
+    let combines = |node: &AccessPattern| {
+        node.bytes == 0 || (node.region_len() <= room && node.covers_exactly_once())
+    };
+    let holds_all = !(all.flags.contains(Flags::UNCOMBINED) || pattern.more)
         && pattern.ranks > 1
-        && pattern.region_len() <= WriteCombineBuffer::BYTES.min(context.params.cb_buffer_size)
-        && pattern.covers_exactly_once();
+        && nodes.iter().all(combines)
+        // Atomic mode's locks would be taken node by node, and could not order an overlap.
+        && (nodes.len() == 1 || !context.params.atomic || (context.has_file_to_itself && pattern.is_free_of_overlaps()));
     if !holds_all {
         return None;
     }
     let ring = context
         .comm
         .write_combine_buffer()
-        .filter(|_| context.is_first_aggregator());
-    // SAFETY: all ranks have copied their bytes, and wait below for this one.
-    let parts = ring.map(|ring| unsafe { ring.parts(pattern.region()) });
-    let written = parts.map_or(Ok(()), |parts| {
-        write_parts(context, parts, pattern.region())
-    });
-    let (stop, failure) = written.err().unzip();
-    let unhindered = failure
-        .as_ref()
-        .is_none_or(|failure| failure.errno.is_some());
-    let mine = [stop.unwrap_or(u64::MAX), unhindered.into()];
-    match context.timed(Phase::Exchange, |comm| comm.min(mine)) {
-        [u64::MAX, _] => Some(StepResult::done(extents.len())),
-        [_, 0] => None,
-        [stop, _] => Some(context.agree(extents, stop, failure.map_or(Ok(()), Err))),
+        .filter(|_| context.comm.leads_node());
+    let region = nodes[context.comm.node()].region();
+    let mut result = LocalResult::default();
+    if let Some(ring) = ring.filter(|_| !region.is_empty()) {
+        // SAFETY: all ranks have copied their bytes, and wait below for this one.
+        let parts = unsafe { ring.parts(region.clone()) };
+        result.failure = write_parts(context, parts, region).err();
     }
+    Some(context.conclude(extents, result))
 }
 
-/// Writes the `parts` of `region`, waiting for no lock. A failure comes with its offset.
+/// Writes the `parts` of `region`. A failure comes with its offset.
 fn write_parts<'p>(
     context: &Context<'_>,
     parts: impl Iterator<Item = (u64, &'p [u8])>,
     region: Range<u64>,
 ) -> Result<(), (u64, Failure)> {
     let mut stop = region.start;
-    let params = SieveParams {
-        lock_timeout: Duration::ZERO,
-        ..context.params.sieve
-    };
     let mut op = IndependentOp::new(
         context.file,
-        params,
-        context.params.atomic.then_some(region),
+        context.params.sieve,
+        context.needs_atomic_lock().then_some(region),
     );
     for (offset, part) in parts {
         let len = part.len() as u64;
@@ -139,5 +118,11 @@ fn write_parts<'p>(
             Selection::ascending(&run, 0..len),
         );
     }
-    op.finish().map_err(|failure| (stop, failure))
+    op.finish().map_err(|failure| (stop, failure))?;
+    let flushed = if context.params.atomic {
+        context.flush()
+    } else {
+        Ok(())
+    };
+    flushed.map_err(|error| (0, error.into()))
 }

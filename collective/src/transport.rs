@@ -69,6 +69,11 @@ pub fn broadcast(transport: &mut dyn Transport, root: usize, mut message: Vec<u8
     message
 }
 
+/// The same, for a message of words.
+pub fn broadcast_words(transport: &mut dyn Transport, root: usize, words: &[u64]) -> Vec<u64> {
+    to_words(&broadcast(transport, root, to_bytes(words)))
+}
+
 /// The saturating sum of `value` over all lower ranks.
 pub(crate) fn exscan(transport: &mut dyn Transport, value: u64) -> u64 {
     let (rank, size) = (transport.rank(), transport.size());

@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use weftio_adio::{Direction, Sieve, SieveParams, Stripe};
+use weftio_adio::{Direction, Locking, Sieve, SieveParams, Stripe};
 use weftio_collective::plan::*;
 use weftio_datatype::{Layout, Selection};
 
 const MIB: u64 = 1 << 20;
 const LOCAL: FsInfo = FsInfo {
     networked: false,
+    needs_flush: false,
     slow_calls: false,
     block: 4096,
     stripe: None,
@@ -56,11 +57,13 @@ const LOCAL_WRITE: AccessParams<'_> = AccessParams {
         buffer: 4 << 20,
         largest_transfer: 16 << 20,
         sieve: Sieve::Automatic,
-        lock_held: false,
+        locking: Locking::Nonatomic,
         lock_timeout: Duration::MAX,
     },
     cb_mode: CbMode::Automatic,
     aggregators: &[0],
+    components: None,
+    cb_nodes_given: false,
     cb_buffer_size: 16 << 20,
     claimed_contiguous: false,
     fs: LOCAL,

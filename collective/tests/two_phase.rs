@@ -7,10 +7,11 @@ use std::{fs, thread};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use weftio_adio::{
-    AdioFile, Data, Direction, Location, OpenOptions, PhaseTimers, Sieve, SieveParams, Stripe,
+    AdioFile, Data, Direction, Location, Locking, OpenOptions, PhaseTimers, Sieve, SieveParams,
+    Stripe,
 };
 use weftio_collective::plan::{AccessParams, CbMode, FsInfo};
-use weftio_collective::{CollectiveOp, Comm, ThreadTransport, broadcast};
+use weftio_collective::{CollectiveOp, Comm, Concurrency, ThreadTransport, broadcast};
 use weftio_datatype::{Datatype, Layout, Selection, Sink, Source, to_usize};
 
 const OLD_BYTE: u8 = 0xee;
@@ -172,25 +173,35 @@ impl Scenario {
                 buffer: self.buffer,
                 largest_transfer: self.buffer,
                 sieve: Sieve::Automatic,
-                lock_held: false,
+                locking: Locking::Nonatomic,
                 lock_timeout: Duration::from_secs(60),
             },
             cb_mode: self.cb_mode,
             aggregators: &comm
                 .topology()
                 .aggregators(Some(self.aggregators), None, None),
+            components: None,
+            cb_nodes_given: false,
             cb_buffer_size: self.buffer,
             // False in most scenarios, which must do no harm.
             claimed_contiguous: self.old_len.is_multiple_of(2),
             fs: FsInfo {
                 networked: false,
+                needs_flush: false,
                 slow_calls: false,
                 block: 16,
                 stripe,
             },
         };
-        let (opener, timers) = (|| Ok(store), PhaseTimers::default());
-        let mut op = CollectiveOp::new(comm, params, &opener, &timers, file.span());
+        let timers = PhaseTimers::default();
+        let mut op = CollectiveOp::new(
+            comm,
+            params,
+            store,
+            &timers,
+            file.span(),
+            Concurrency::default(),
+        );
         let moved = (0..steps).map(|step| {
             let bytes = file.len() * step / steps..file.len() * (step + 1) / steps;
             op.step(data.skip(bytes.start), file.slice(bytes), step + 1 < steps)

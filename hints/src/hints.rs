@@ -46,7 +46,7 @@ pub struct Hints {
     pub no_indep_rw: bool,
     /// The stripe size in bytes. At least 1.
     pub striping_unit: Option<u64>,
-    /// How many devices the file is striped over. At least 1.
+    /// How many devices the file is striped over. At least 1; `u32::MAX` is all of them.
     pub striping_factor: Option<u32>,
     /// The permission bits of a new file.
     pub file_perm: Option<u32>,

@@ -115,6 +115,22 @@ impl<const LEAST: u32> Syntax for Integer<LEAST> {
     }
 }
 
+/// A number of servers, or -1 for all of them, which is kept as `u32::MAX`.
+pub(crate) struct Servers;
+
+impl Syntax for Servers {
+    type Value = u32;
+    const EXPECTED: &'static str = "a whole number from 1, or -1 for all";
+
+    fn parse(text: &str) -> Option<u32> {
+        Integer::<1>::parse(text).or((text == "-1").then_some(u32::MAX))
+    }
+
+    fn print(count: &u32) -> Option<String> {
+        Some(count.cast_signed().to_string())
+    }
+}
+
 /// True or false, as the standard, ROMIO, shells and Fortran spell them.
 pub(crate) struct Flag;
 

@@ -3,8 +3,8 @@
 use crate::row::Settable::{Always, AtOpen, Never};
 use crate::row::{Field, Hint, Wire, hint, own, shared};
 use crate::syntax::{
-    BackendName, Flag, Integer, OneOf, Optional, PerNode, Permissions, RomioFlag, Seconds, Size,
-    Styles, Syntax,
+    BackendName, Flag, Integer, OneOf, Optional, PerNode, Permissions, RomioFlag, Seconds, Servers,
+    Size, Styles, Syntax,
 };
 use crate::word::Word;
 use crate::{Atomicity, Hints, Mode, Switch};
@@ -64,7 +64,7 @@ pub static TABLE: &[Hint] = &[
         "mpiio_concurrency",
         Always,
         shared!(concurrency: Flag),
-        "Whether an extra thread may run nonblocking calls, or watch a kept lock",
+        "Whether an extra thread may run nonblocking calls, or watch a lease",
     ),
     hint(
         "mpiio_coll_contiguous",
@@ -138,7 +138,7 @@ pub static TABLE: &[Hint] = &[
     hint(
         "striping_factor",
         AtOpen,
-        shared!(striping_factor: Optional<Integer<1>>),
+        shared!(striping_factor: Optional<Servers>),
         "How many devices the file is striped over",
     )
     .when_unset("the file system's"),

@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use weftio::Hints;
-use weftio_collective::{Comm, SharedError, broadcast};
+use weftio_collective::{Comm, SharedError, broadcast, broadcast_words};
 use weftio_datatype::to_usize;
 use weftio_hints::{Environment, When};
 
@@ -105,14 +105,9 @@ impl IoComm {
 
     /// Gives every rank the `words` of the I/O rank.
     pub(crate) fn share(&self, words: &[i64]) -> Vec<i64> {
-        let bytes = words.iter().flat_map(|word| word.to_le_bytes()).collect();
-        let bytes = broadcast(self.channel().transport(), self.io_rank, bytes);
-        bytes
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&word| i64::from_le_bytes(word))
-            .collect()
+        let words: Vec<_> = words.iter().map(|word| word.cast_unsigned()).collect();
+        let words = broadcast_words(self.channel().transport(), self.io_rank, &words);
+        words.into_iter().map(u64::cast_signed).collect()
     }
 
     /// Gives every rank the records of all, in order of rank.

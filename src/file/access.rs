@@ -1,5 +1,6 @@
 //! Checks a read or a write, and places it in the file.
 
+use weftio_adio::LazyFile;
 use weftio_collective::Comm;
 
 use super::task::{Participants, Task};
@@ -33,10 +34,10 @@ impl File {
             .as_mut()
             .map(|cached_comm| &mut cached_comm.comm);
         let (task, refusal) = open.prepare(access, direction, buffer, comm.as_deref_mut());
-        let transfer = task.run(
-            &open.shared,
-            comm.map_or(Participants::Alone, Participants::All),
-        );
+        let participants = comm.map_or(Participants::Alone, |comm| {
+            Participants::All(comm, task.config.atomic && open.has_pending_requests())
+        });
+        let transfer = task.run(&open.shared, participants);
         open.named(refusal.map(|()| transfer))
     }
 }
@@ -113,7 +114,7 @@ impl FileInner {
             self.check_random_access()?;
         }
         if !access.collective {
-            self.shared.adio_file()?;
+            self.shared.file.open()?;
         }
         let view = &config.view;
         let bytes = if view.datarep.is_native() {

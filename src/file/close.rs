@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
 use std::{fs, io, thread};
 
-use weftio_adio::Location;
+use weftio_adio::{LazyFile, Location};
 
 use super::{File, FileInner};
 use crate::error::{Error, Result};
@@ -26,10 +26,7 @@ impl File {
     #[doc(hidden)]
     pub fn flush(&self) -> Result<()> {
         let open = self.inner();
-        open.named(
-            open.flush()
-                .and(open.on_device(|device| device.flush_client_cache())),
-        )
+        open.named(open.flush())
     }
 }
 
@@ -59,13 +56,8 @@ struct Remains {
 
 impl FileInner {
     fn flush(&self) -> Result<()> {
-        self.complete_requests();
         let sync = self.config().tuning.hints.sync_on_close && self.amode.writes();
-        let synced = if sync {
-            self.on_device(|device| device.sync())
-        } else {
-            Ok(())
-        };
+        let synced = if sync { self.sync() } else { self.quiesce() };
         self.shared.take_deferred().and(synced)
     }
 
@@ -73,11 +65,23 @@ impl FileInner {
         let (name, flushed) = (self.shared.name.clone(), self.flush());
         self.report();
         let (closed, mut remains) = self.close_device();
-        let outcome = remains.cached_comm.comm.agree_on_error(flushed.and(closed));
-        let removed = remains.remove_files();
-        let removed = remains.cached_comm.comm.agree_on_error(removed);
+        let mut outcome = flushed.and(closed);
+        let has_files = remains.doomed.is_some() || remains.counter_file.is_some();
+        // Most closes need no exchange but this one, after which all ranks have closed the file.
+        if remains
+            .cached_comm
+            .comm
+            .any([outcome.is_err() || has_files])
+            == [true]
+        {
+            let removed = remains.remove_files();
+            outcome = remains
+                .cached_comm
+                .comm
+                .agree_on_error(outcome.and(removed));
+        }
         remains.cached_comm.release();
-        outcome.and(removed).map_err(|error| error.in_file(&name))
+        outcome.map_err(|error| error.in_file(&name))
     }
 
     fn close_alone(self) -> Result<()> {
@@ -95,7 +99,7 @@ impl FileInner {
             let subject = Subject {
                 hints: &config.tuning.hints,
                 backend: self.backend,
-                file_system: file.opened().map(|store| store.properties().file_system),
+                file_system: file.opened().map(|file| file.properties().file_system),
                 networked: self.shared.fs.networked,
                 aggregators: &config.tuning.aggregators,
                 atomic: config.atomic,

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use weftio_adio::{AdioFile, Device, Phase};
+use weftio_adio::{AdioFile, Device, LazyFile, Phase};
 use weftio_collective::Comm;
 use weftio_hints::{Hints, When};
 
@@ -40,8 +40,7 @@ impl File {
     #[doc(alias = "MPI_File_sync")]
     pub fn sync(&self) -> Result<()> {
         let open = self.inner();
-        open.complete_requests();
-        let synced = open.on_device(|device| device.sync());
+        let synced = open.sync();
         self.agree_on_error(open.shared.take_deferred().and(synced))
     }
 
@@ -79,63 +78,71 @@ impl File {
     #[doc(alias = "MPI_File_set_atomicity")]
     pub fn set_atomic(&self, atomic: bool) -> Result<()> {
         let open = self.inner();
-        open.complete_requests();
-        let lockless = atomic
-            && open.shared.role.owner
-            && !open.shared.file.opened().is_none_or(AdioFile::has_locks);
-        self.agree_on_error(if lockless { Err(no_locks()) } else { Ok(()) })?;
-        if !open.cached_comm().comm.all_equal([atomic.into(), 0])[0] {
-            return open.named(Err(not_same("atomicity flags")));
-        }
-        open.change_config(|config| (config.atomic, config.uncontested) = (atomic, false));
-        Ok(())
+        open.named(open.set_atomic(atomic))
     }
 }
 
 impl FileInner {
     pub(super) fn size(&self) -> Result<u64> {
-        let device = self.shared.adio_file()?.device();
+        let device = self.shared.file.open()?.device();
         // In atomic mode another node's write counts as soon as it has returned.
-        if self.shared.fs.networked && self.config().atomic {
-            device.revalidate_cache()?;
+        if self.config().atomic && self.amode.writes() {
+            device.revalidate_cache();
         }
         Ok(device.size()?)
     }
 
-    /// Runs `action` if this rank has the file open.
-    pub(super) fn on_device(
-        &self,
-        action: impl FnOnce(&dyn Device) -> io::Result<()>,
-    ) -> Result<()> {
-        let file = &self.shared.file;
-        Ok(file.opened().map_or(Ok(()), |store| {
-            file.timers.time(Phase::Device, || action(store.device()))
-        })?)
+    /// This rank's part of a sync.
+    pub(super) fn sync(&self) -> Result<()> {
+        self.complete_requests();
+        self.shared
+            .file
+            .if_opened(|file| file.sync().and(file.end_lease()))
+    }
+
+    fn set_atomic(&self, atomic: bool) -> Result<()> {
+        let (flushed, file) = (self.quiesce(), self.shared.file.opened());
+        let lockless = atomic && self.shared.role.owner && !file.is_none_or(AdioFile::has_locks);
+        let comm = &mut self.cached_comm().comm;
+        comm.agree_on_error(if lockless { Err(no_locks()) } else { flushed })?;
+        let [on, off, written] =
+            comm.any([atomic, !atomic, file.is_some_and(AdioFile::has_written)]);
+        if on && off {
+            return Err(not_same("atomicity flags"));
+        }
+        // Nonatomic reads do not revalidate, yet must see the atomic writes that came before them.
+        if written && self.shared.fs.networked && comm.topology().nodes() > 1 {
+            file.into_iter().for_each(AdioFile::revalidate_with_all);
+        }
+        self.change_config(|config| config.atomic = atomic);
+        Ok(())
     }
 
     fn resize(&self, size: u64, action: impl FnOnce(&dyn Device) -> io::Result<()>) -> Result<()> {
-        self.complete_requests();
+        // Writes still in a client's cache would otherwise land after the change.
+        let flushed = self.quiesce();
         let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
         let fits = i64::try_from(size)
             .map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
         let allowed = fits
             .and(self.check_writable())
             .and(self.check_random_access());
-        // Writes still in a client's cache would otherwise land after the change.
-        comm.agree_on_error(
-            allowed.and_then(|()| self.on_device(|device| device.flush_client_cache())),
-        )?;
+        comm.agree_on_error(allowed.and(flushed))?;
         if !comm.all_equal([size, 0])[0] && !role.private {
             return Err(not_same("sizes"));
         }
+        let file = &self.shared.file;
+        let resize =
+            |device: &dyn Device| action(device).and_then(|()| device.flush_client_cache());
+        let timed = |opened: &AdioFile| file.timers.time(Phase::Device, || resize(opened.device()));
         comm.agree_on_error(if role.owner {
-            self.on_device(|device| action(device).and_then(|()| device.flush_client_cache()))
+            file.if_opened(timed)
         } else {
             Ok(())
         })?;
-        if self.shared.fs.networked {
-            comm.agree_on_error(self.on_device(|device| device.revalidate_cache()))?;
-        }
+        file.opened()
+            .into_iter()
+            .for_each(AdioFile::revalidate_with_all);
         Ok(())
     }
 
@@ -187,8 +194,14 @@ impl FileInner {
         if !comm.all_equal([tuning::digest(&hints.encode_collective()), 0])[0] {
             tuning::adopt_first_ranks(comm, &mut hints);
         }
-        let tuning = Tuning::new(hints, &self.shared.fs, &self.shared.role, comm);
-        self.shared.follow(&tuning.hints);
+        let tuning = Tuning::new(
+            hints,
+            &self.shared.fs,
+            &self.shared.striping,
+            &self.shared.role,
+            comm,
+        );
+        self.shared.file.allow_lease(tuning.hints.concurrency);
         self.change_config(|config| config.tuning = Arc::new(tuning));
     }
 }

@@ -4,6 +4,8 @@ mod access;
 mod close;
 mod control;
 mod convert;
+mod deferred_open;
+mod lock_reach;
 mod nonblocking;
 mod open;
 mod open_info;
@@ -18,6 +20,7 @@ mod tuning;
 use std::ffi::OsStr;
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use weftio_adio::LazyFile;
 use weftio_hints::{Environment, Hints};
 
 pub use self::pointers::Whence;
@@ -73,9 +76,6 @@ struct FileConfig {
     view: Arc<PlacedView>,
     tuning: Arc<Tuning>,
     atomic: bool,
-    /// Atomic mode is on by default only, and no rank can write. Collective reads have nothing to
-    /// be ordered with, and keep the client's cache that a lock would cost them.
-    uncontested: bool,
 }
 
 impl File {
@@ -116,20 +116,26 @@ impl File {
     #[doc(alias = "MPI_File_get_info")]
     pub fn hints(&self) -> Hints {
         let (open, config) = (self.inner(), self.inner().config());
-        let (mut hints, store) = (config.tuning.hints.clone(), open.shared.file.opened());
+        let (mut hints, file) = (config.tuning.hints.clone(), open.shared.file.opened());
         let narrow = |count: usize| Some(count.try_into().unwrap_or(u32::MAX));
         hints.cb_nodes = narrow(config.tuning.aggregators.len());
         hints.aggregators_per_node = hints
             .aggregators_per_node
             .or(narrow(config.tuning.node_aggregators.len()));
-        hints.backend = store
-            .map_or(open.backend, |store| store.device().backend())
+        hints.backend = file
+            .map_or(open.backend, |file| file.device().backend())
             .to_owned();
-        hints.direct_io = store.map_or(hints.direct_io, |store| store.properties().direct);
-        if let Some(stripe) = open.shared.fs.stripe {
-            hints.striping_unit = Some(stripe.unit);
-            hints.striping_factor = stripe.factor.or(hints.striping_factor);
-        }
+        hints.direct_io = file.map_or(hints.direct_io, |file| file.properties().direct);
+        let stripe = open.shared.fs.stripe;
+        let (unit, factor) = (
+            stripe.map(|stripe| stripe.unit),
+            stripe.and_then(|stripe| stripe.factor),
+        );
+        (hints.striping_unit, hints.striping_factor) = if open.shared.striping.is_own {
+            (unit, factor)
+        } else {
+            (unit, factor.or(hints.striping_factor))
+        };
         hints
     }
 
@@ -187,13 +193,27 @@ impl FileInner {
             .ok_or_else(refusal)
     }
 
-    /// Waits for all nonblocking accesses, and leaves no lock behind.
+    /// Completes all of this rank's accesses, and leaves neither cached writes nor a lease behind.
+    fn quiesce(&self) -> Result<()> {
+        self.complete_requests();
+        self.shared
+            .file
+            .if_opened(|file| file.flush().and(file.end_lease()))
+    }
+
+    fn has_pending_requests(&self) -> bool {
+        let workers = [&self.independent_worker, &self.collective_worker];
+        workers
+            .into_iter()
+            .any(|worker| !lock(worker).backlog().is_empty())
+    }
+
+    /// Waits for all nonblocking accesses.
     fn complete_requests(&self) {
         for worker in [&self.independent_worker, &self.collective_worker] {
             let backlog = lock(worker).backlog().clone();
             backlog.wait();
         }
-        self.shared.let_go();
     }
 }
 

@@ -56,7 +56,7 @@ impl File {
             RunOn::HereTogether => complete(
                 task,
                 &open.shared,
-                Participants::All(&mut open.cached_comm().comm),
+                Participants::All(&mut open.cached_comm().comm, open.has_pending_requests()),
                 true,
                 &pending,
             ),

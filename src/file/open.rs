@@ -1,7 +1,7 @@
 //! Opening and deleting (MPI 4.1, §14.2.1 and §14.2.3).
 
 use std::ffi::OsStr;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, RwLock};
 
 use mpi::raw::AsRaw;
 use mpi::topology::Communicator;
@@ -9,8 +9,10 @@ use weftio_adio::{Location, OpenOptions, PhaseTimers, backend_names};
 use weftio_collective::Comm;
 use weftio_hints::{Atomicity, Environment, Hints, Note, When};
 
+use super::deferred_open::DeferredOpen;
+use super::lock_reach;
 use super::open_info::OpenInfo;
-use super::shared_state::{DeferredOpen, SharedState};
+use super::shared_state::SharedState;
 use super::tuning::{self, Tuning};
 use super::{File, FileConfig, FileInner, Role, SharedPointer, State, no_locks, not_same};
 use crate::error::{Error, Result};
@@ -124,19 +126,22 @@ impl Parts {
         pairs: Result<Vec<(String, String)>>,
     ) -> Result<Self> {
         let environment = Environment::load(backend_names());
-        let (mut hints, notes) = agree_on_arguments(comm, &environment, amode, pairs)?;
+        let (mut hints, notes, reporting) = agree_on_arguments(comm, &environment, amode, pairs)?;
         (hints.filename, hints.nodes) = (
             name.to_owned(),
             comm.topology().nodes().try_into().unwrap_or(u32::MAX),
         );
         let location = Location::parse(name, &hints.backend).anchored();
         let role = Role::new(location, amode, &mut hints, comm.rank(), comm.size())?;
-        let [reporting] = comm.any([report::is_wanted()]);
+        let lease_words = comm.lease_words().filter(|_| !role.private);
         let file = DeferredOpen::new(
+            &role,
             options(amode, &hints),
             Arc::new(PhaseTimers::new(reporting)),
+            lease_words.map(|words| Arc::new(words) as _),
         );
 
+        // The lead rank creates the file and examines it.
         let create = amode.contains(Amode::CREATE);
         let creating = OpenOptions {
             create,
@@ -147,51 +152,67 @@ impl Parts {
             Atomicity::ByNodes => hints.nodes > 1 && !role.private,
             asked => asked == Atomicity::On,
         };
-        let found = role
-            .owner
-            .then(|| OpenInfo::of(file.open(&role, &creating, false)?, amode, wants_atomic));
+        let spans_nodes = hints.nodes > 1 && !role.private && role.sole_opener.is_none();
+        let found = role.owner.then(|| {
+            OpenInfo::of(
+                file.open_first(&creating)?,
+                amode,
+                wants_atomic,
+                spans_nodes,
+            )
+        });
         let found = comm.agree_on_error(found.transpose())?.unwrap_or_default();
-        let lead = OpenInfo::from_record(comm.bcast(role.lead, found.to_record()));
-        if hints.atomicity == Atomicity::On && !lead.has_locks {
-            return Err(no_locks());
-        } else if wants_atomic && !lead.has_locks {
-            hints.atomicity = Atomicity::Off;
+        let lead = found.bcast(comm, role.lead);
+        let striping = lead.striping(&hints);
+        let fs = lead.fs(&striping);
+        let mut tuning = Tuning::new(hints, &fs, &striping, &role, comm);
+        let position = if role.owner { found.end } else { lead.end };
+        let data_file = role.location.as_ref().and_then(Location::local_path);
+        let shared_pointer = SharedPointer::new(comm, role.private, data_file, position);
+
+        // The other ranks open it, unless they may wait until they need it.
+        file.expect_networked(fs.networked);
+        file.allow_lease(tuning.hints.concurrency);
+        let deferred =
+            tuning.hints.no_indep_rw && !role.private && !tuning.aggregators.contains(&comm.rank());
+        let opened = (!deferred && role.location.is_some()).then(|| file.open_after_lead(create));
+        comm.agree_on_error(opened.transpose().map_err(Error::from))?;
+
+        // Locks count only if they exclude the other nodes.
+        let lock_reach = match lead.lock_reach {
+            None if spans_nodes && lead.grants_locks => {
+                lock_reach::try_between_nodes(comm, &file, role.lead)?
+            }
+            known => known,
+        };
+        let has_locks = lead.grants_locks && lock_reach != Some(false);
+        if lock_reach == Some(false) {
+            file.forgo_locks();
+        }
+        if wants_atomic && !has_locks {
+            if tuning.hints.atomicity == Atomicity::On {
+                return Err(no_locks());
+            }
+            tuning.hints.atomicity = Atomicity::Off;
             if comm.rank() == 0 {
                 report::warn_no_locks(name);
             }
         }
 
-        let fs = lead.fs(&hints);
-        let tuning = Tuning::new(hints, &fs, &role, comm);
-        let position = if role.owner { found.end } else { lead.end };
-        let data_file = role.location.as_ref().and_then(Location::local_path);
-        let shared_pointer = SharedPointer::new(comm, role.private, data_file, position);
-        let stats = reporting.then(|| IoStats::new(notes));
         let shared = SharedState {
             name: name.to_owned(),
             role,
             fs,
+            striping,
             file,
-            stats,
+            gate: RwLock::default(),
+            stats: reporting.then(|| IoStats::new(notes)),
             deferred: Mutex::default(),
         };
-
-        let deferred = tuning.hints.no_indep_rw
-            && !shared.role.private
-            && !tuning.aggregators.contains(&comm.rank());
-        let opened = if deferred || shared.role.location.is_none() {
-            Ok(())
-        } else {
-            shared.adio_file().map(drop)
-        };
-        comm.agree_on_error(opened.map_err(Error::from))?;
-        shared.follow(&tuning.hints);
-        let view = Arc::new(View::default().place(0, true)?);
         let config = FileConfig {
-            view,
-            uncontested: tuning.hints.atomicity == Atomicity::ByNodes && !amode.writes(),
+            view: Arc::new(View::default().place(0, true)?),
             tuning: Arc::new(tuning),
-            atomic: wants_atomic && lead.has_locks,
+            atomic: wants_atomic && has_locks,
         };
         let backend = backend_names().nth(lead.backend).unwrap_or_default();
         Ok(Self {
@@ -224,13 +245,14 @@ impl Parts {
     }
 }
 
-/// Checks the access mode, and gives all ranks the same collective hints.
+/// Checks the access mode, and gives all ranks the same collective hints. Also tells whether any rank
+/// wants a report.
 fn agree_on_arguments(
     comm: &mut Comm,
     environment: &Environment,
     amode: Amode,
     pairs: Result<Vec<(String, String)>>,
-) -> Result<(Hints, Vec<Note>)> {
+) -> Result<(Hints, Vec<Note>, bool)> {
     let pairs = comm.agree_on_error(amode.check().and(pairs))?;
     let mut hints = Hints::default();
     let notes = hints.apply(environment, &pairs, When::Open);
@@ -239,13 +261,14 @@ fn agree_on_arguments(
         amode.bits().cast_unsigned().into(),
         tuning::digest(&hints.encode_collective()),
     ]);
+    let [reporting] = comm.any([report::is_wanted()]);
     if !same_amode {
         return Err(not_same("access modes"));
     }
     if !same_hints {
         tuning::adopt_first_ranks(comm, &mut hints);
     }
-    Ok((hints, notes))
+    Ok((hints, notes, reporting))
 }
 
 /// How to open the file once it exists.

@@ -1,7 +1,8 @@
-//! Facts about a file that one rank finds out at open, and tells the others.
+//! Facts about a file that the lead rank finds out at open, and tells the others.
 
-use weftio_adio::{AdioFile, Stripe, backend_names};
+use weftio_adio::{ALL_SERVERS, AdioFile, Component, Stripe, Striping, backend_names};
 use weftio_collective::plan::FsInfo;
+use weftio_collective::{Comm, broadcast_words};
 use weftio_datatype::to_usize;
 use weftio_hints::Hints;
 
@@ -9,102 +10,187 @@ use crate::Amode;
 use crate::error::Result;
 
 /// What the rank that opens a file first finds out, so that the others need not ask the servers.
-#[derive(Default, Clone, Copy)]
+#[derive(Default, Clone)]
 pub(super) struct OpenInfo {
-    networked: bool,
+    pub networked: bool,
+    needs_flush: bool,
     direct: bool,
-    /// True only if it was asked.
-    pub has_locks: bool,
+    /// False only if it was asked, and the file system refused.
+    pub grants_locks: bool,
+    /// Whether the mount's locks exclude other nodes, if an earlier open has tried that.
+    pub lock_reach: Option<bool>,
     block: u64,
-    stripe: Option<Stripe>,
     /// Where the file pointers start.
     pub end: u64,
     /// Its place among [`backend_names`].
     pub backend: usize,
+    striping: Striping,
 }
 
+/// The words of a [`Component`].
+type ComponentWords = [u64; 3];
+
 impl OpenInfo {
-    pub fn of(store: &AdioFile, amode: Amode, wants_locks: bool) -> Result<Self> {
-        let properties = store.properties();
+    pub fn of(file: &AdioFile, amode: Amode, wants_locks: bool, spans_nodes: bool) -> Result<Self> {
+        let (properties, device) = (file.properties(), file.device());
+        let lock_reach = spans_nodes.then(|| file.known_lock_reach()).flatten();
+        // Atomic mode takes no lock in a file that is only read, so an earlier answer will do.
+        let asks = wants_locks && (amode.writes() || lock_reach.is_none());
         Ok(Self {
             networked: properties.networked,
+            needs_flush: properties.needs_flush,
             direct: properties.direct,
-            has_locks: wants_locks && store.has_locks(),
+            grants_locks: !asks || file.has_locks(),
+            lock_reach,
             block: properties.block,
-            stripe: properties.stripe,
             end: if amode.contains(Amode::APPEND) {
-                store.device().size()?
+                device.size()?
             } else {
                 0
             },
             backend: backend_names()
-                .take_while(|&name| name != store.device().backend())
+                .take_while(|&name| name != device.backend())
                 .count(),
+            striping: device.striping(),
         })
     }
 
-    /// The file system's own stripe, where it has one, is the truth; elsewhere the hint aligns domains.
-    pub fn fs(&self, hints: &Hints) -> FsInfo {
-        let hinted = hints
-            .striping_unit
-            .filter(|&unit| unit > 0)
-            .map(|unit| Stripe {
-                unit,
-                factor: hints.striping_factor,
-            });
-        let stripe = self
-            .stripe
-            .filter(|stripe| stripe.factor.is_some())
-            .or(hinted)
-            .or(self.stripe);
+    /// The layout to plan by. A file's own is the truth; elsewhere the hints align the domains.
+    pub fn striping(&self, hints: &Hints) -> Striping {
+        let factor = hints
+            .striping_factor
+            .filter(|&factor| factor != ALL_SERVERS);
+        match hints.striping_unit {
+            Some(unit @ 1..) if !self.striping.is_own => {
+                Striping::uniform(Some(Stripe { unit, factor }), false)
+            }
+            _ => self.striping.clone(),
+        }
+    }
+
+    pub fn fs(&self, striping: &Striping) -> FsInfo {
         FsInfo {
             networked: self.networked,
+            needs_flush: self.needs_flush,
             slow_calls: self.networked || self.direct,
             block: self.block,
-            stripe,
+            stripe: striping.last(),
         }
     }
 
-    pub fn to_record(self) -> [u64; 8] {
-        let (unit, factor) = self
-            .stripe
-            .map_or((0, 0), |stripe| (stripe.unit, stripe.factor.unwrap_or(0)));
-        [
-            self.networked.into(),
-            self.direct.into(),
-            self.has_locks.into(),
+    /// Gives every rank the facts of rank `lead`. Collective.
+    pub fn bcast(&self, comm: &mut Comm, lead: usize) -> Self {
+        let flags = [
+            self.networked,
+            self.needs_flush,
+            self.direct,
+            self.grants_locks,
+            self.lock_reach.is_some(),
+            self.lock_reach == Some(true),
+            self.striping.is_own,
+        ];
+        let flags = flags
+            .iter()
+            .rev()
+            .fold(0, |word, &flag| word << 1 | u64::from(flag));
+        let components: Vec<_> = self.striping.components.iter().map(to_words).collect();
+        let [end, unit, factor] = components.first().copied().unwrap_or_default();
+        let record = [
+            flags,
             self.block,
-            unit,
-            factor.into(),
             self.end,
             self.backend as u64,
-        ]
-    }
-
-    pub fn from_record(
-        [
-            networked,
-            direct,
-            has_locks,
-            block,
+            components.len() as u64,
+            end,
             unit,
             factor,
-            end,
-            backend,
-        ]: [u64; 8],
-    ) -> Self {
-        let stripe = (unit > 0).then(|| Stripe {
-            unit,
-            factor: factor.try_into().ok().filter(|&factor| factor > 0),
-        });
+        ];
+        let [flags, block, end, backend, count, first @ ..] = comm.bcast(lead, record);
+        // Only a composite layout takes a second exchange.
+        let components = match count {
+            0 => Vec::new(),
+            1 => first.to_vec(),
+            _ => broadcast_words(comm.transport(), lead, components.as_flattened()),
+        };
+        let flag = |bit: u32| flags >> bit & 1 == 1;
         Self {
-            networked: networked == 1,
-            direct: direct == 1,
-            has_locks: has_locks == 1,
+            networked: flag(0),
+            needs_flush: flag(1),
+            direct: flag(2),
+            grants_locks: flag(3),
+            lock_reach: flag(4).then_some(flag(5)),
             block,
-            stripe,
             end,
             backend: to_usize(backend),
+            striping: Striping {
+                components: components.as_chunks().0.iter().map(from_words).collect(),
+                is_own: flag(6),
+            },
         }
+    }
+}
+
+fn to_words(&Component { end, stripe }: &Component) -> ComponentWords {
+    let (unit, factor) = stripe.map_or((0, None), |stripe| (stripe.unit, stripe.factor));
+    [end, unit, factor.unwrap_or(0).into()]
+}
+
+fn from_words(&[end, unit, factor]: &ComponentWords) -> Component {
+    let factor = factor.try_into().ok().filter(|&factor| factor > 0);
+    Component {
+        end,
+        stripe: (unit > 0).then_some(Stripe { unit, factor }),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use weftio_collective::ThreadTransport;
+
+    use super::*;
+
+    #[test]
+    fn all_ranks_get_a_composite_layout_and_no_hint_replaces_it() {
+        let stripe = |unit, factor| Some(Stripe { unit, factor });
+        let components = [
+            (1 << 20, None),
+            (1 << 30, stripe(1 << 20, Some(4))),
+            (u64::MAX, stripe(4 << 20, None)),
+        ];
+        let own = Striping {
+            components: components
+                .map(|(end, stripe)| Component { end, stripe })
+                .to_vec(),
+            is_own: true,
+        };
+        let hints = Hints {
+            striping_unit: Some(4096),
+            striping_factor: Some(2),
+            ..Hints::default()
+        };
+        thread::scope(|scope| {
+            for (rank, transport) in ThreadTransport::create(3).into_iter().enumerate() {
+                let striping = if rank == 1 {
+                    own.clone()
+                } else {
+                    Striping::default()
+                };
+                let (own, hints) = (&own, &hints);
+                scope.spawn(move || {
+                    let comm = &mut Comm::form(Box::new(transport), rank).0;
+                    let info = OpenInfo {
+                        striping,
+                        ..OpenInfo::default()
+                    };
+                    assert_eq!(info.bcast(comm, 1).striping(hints), *own);
+                    assert_eq!(
+                        info.bcast(comm, 0).striping(hints).last(),
+                        stripe(4096, Some(2))
+                    );
+                });
+            }
+        });
     }
 }

@@ -16,7 +16,7 @@ use std::{env, io};
 
 use nix::unistd::{AccessFlags, access};
 use weftio_adio::{AdioFile, Location, LockKind, LockTimeout, OpenOptions, is_networked};
-use weftio_collective::{Comm, Counter, broadcast};
+use weftio_collective::{Comm, SharedWords, broadcast};
 
 use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
@@ -31,7 +31,7 @@ pub(super) struct SharedPointer {
 
 enum CounterPlace {
     Private(AtomicU64),
-    Memory(Counter),
+    Memory(SharedWords),
     File(CounterFile),
 }
 
@@ -41,7 +41,7 @@ impl SharedPointer {
         let counter = match comm.counter() {
             _ if private => CounterPlace::Private(AtomicU64::new(0)),
             Some(counter) => {
-                counter.word().store(0, Relaxed);
+                counter.as_ref()[0].store(0, Relaxed);
                 CounterPlace::Memory(counter)
             }
             None => CounterPlace::File(CounterFile::name(comm, data_file)),
@@ -76,7 +76,7 @@ impl SharedPointer {
         };
         let before = match &self.counter {
             CounterPlace::Private(word) => in_memory(word),
-            CounterPlace::Memory(counter) => in_memory(counter.word()),
+            CounterPlace::Memory(counter) => in_memory(&counter.as_ref()[0]),
             CounterPlace::File(file) => file.fetch_update(step, timeout)?,
         };
         Ok(base.wrapping_add(before))
@@ -118,7 +118,7 @@ impl SharedPointer {
     /// Lets go of the counter's file, and returns its path if this rank has used it.
     pub fn close(self) -> Option<PathBuf> {
         match self.counter {
-            CounterPlace::File(file) => lock(&file.store).take().and(file.path),
+            CounterPlace::File(file) => lock(&file.file).take().and(file.path),
             _ => None,
         }
     }
@@ -127,7 +127,7 @@ impl SharedPointer {
 struct CounterFile {
     /// `None` if there is no directory that all ranks can write.
     path: Option<PathBuf>,
-    store: Mutex<Option<std::sync::Arc<AdioFile>>>,
+    file: Mutex<Option<std::sync::Arc<AdioFile>>>,
 }
 
 impl CounterFile {
@@ -145,7 +145,7 @@ impl CounterFile {
         let path = broadcast(comm.transport(), 0, path.unwrap_or_default());
         Self {
             path: (!path.is_empty()).then(|| OsString::from_vec(path).into()),
-            store: Mutex::default(),
+            file: Mutex::default(),
         }
     }
 
@@ -174,8 +174,8 @@ impl CounterFile {
         step: impl Fn(u64) -> Option<u64>,
         timeout: Duration,
     ) -> io::Result<u64> {
-        let store = match &mut *lock(&self.store) {
-            Some(store) => store.clone(),
+        let file = match &mut *lock(&self.file) {
+            Some(file) => file.clone(),
             unopened => {
                 let options = OpenOptions {
                     read: true,
@@ -184,22 +184,19 @@ impl CounterFile {
                     permissions: Some(0o600),
                     ..OpenOptions::default()
                 };
-                unopened
-                    .insert(
-                        AdioFile::new(Location::local(path).open(&options)?, Default::default())
-                            .into(),
-                    )
-                    .clone()
+                let file = AdioFile::new(Location::local(path).open(&options)?, Default::default());
+                if file.known_lock_reach() == Some(false) {
+                    file.forgo_locks();
+                }
+                unopened.insert(file.into()).clone()
             }
         };
-        let (held, mut bytes) = (store.lock(0..8, LockKind::Exclusive, timeout)?, [0; 8]);
-        store
-            .read_at(0, &mut bytes)
+        let (held, mut bytes) = (file.lock(0..8, LockKind::Exclusive, timeout)?, [0; 8]);
+        file.read_at(0, &mut bytes)
             .map_err(|partial| partial.cause)?;
         let before = u64::from_le_bytes(bytes);
         if let Some(after) = step(before) {
-            store
-                .write_at(0, &after.to_le_bytes())
+            file.write_at(0, &after.to_le_bytes())
                 .map_err(|partial| partial.cause)?;
         }
         held.release().map(|()| before)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use weftio_adio::{Data, IndependentOp};
 use weftio_collective::plan::AccessParams;
-use weftio_collective::{CollectiveOp, Comm, Outcome};
+use weftio_collective::{CollectiveOp, Comm, Concurrency, Outcome};
 use weftio_datatype::Selection;
 
 use super::convert::Conversion;
@@ -13,7 +13,7 @@ use super::{Access, FileConfig, SharedState};
 use crate::error::Error;
 use crate::report::CallRecord;
 use crate::view::PlacedView;
-use crate::{AccessResult, Buffer, Direction};
+use crate::{AccessResult, Buffer, Direction, host};
 
 pub(super) struct Task<'a> {
     pub access: Access,
@@ -27,7 +27,8 @@ pub(super) struct Task<'a> {
 pub(super) enum Participants<'t> {
     Alone,
     Node(&'t mut Comm),
-    All(&'t mut Comm),
+    /// All ranks, and whether this one has nonblocking requests under way.
+    All(&'t mut Comm, bool),
 }
 
 impl Task<'_> {
@@ -48,13 +49,14 @@ impl Task<'_> {
             work,
         } = self;
         let tuning = &config.tuning;
-        let atomic = config.atomic && !(access.collective && config.uncontested);
+        // In a file that no rank can write, atomic mode has nothing to order.
+        let atomic = config.atomic && shared.file.options.write;
         let span = work
             .as_ref()
             .filter(|_| atomic)
             .map_or(0..0, |(_, positions)| config.view.span(positions));
         let (file, sieve) = (
-            &|| shared.adio_file(),
+            &shared.file,
             tuning.sieve_params(direction, access.collective),
         );
         let room = if access.collective {
@@ -64,10 +66,10 @@ impl Task<'_> {
         };
         let together = match participants {
             Participants::Alone => None,
-            Participants::Node(comm) => Some((comm, &tuning.node_aggregators)),
-            Participants::All(comm) => Some((comm, &tuning.aggregators)),
+            Participants::Node(comm) => Some((comm, &tuning.node_aggregators, true)),
+            Participants::All(comm, pending) => Some((comm, &tuning.aggregators, pending)),
         };
-        let (mut transfer, result, choice) = if let Some((comm, aggregators)) = together {
+        let (mut transfer, result, choice) = if let Some((comm, aggregators, pending)) = together {
             let params = AccessParams {
                 direction,
                 atomic,
@@ -75,17 +77,29 @@ impl Task<'_> {
                 sieve,
                 cb_mode: tuning.cb_mode(direction, &shared.role),
                 aggregators,
+                components: Some(&shared.striping).filter(|striping| striping.components.len() > 1),
+                cb_nodes_given: tuning.hints.cb_nodes.is_some(),
                 cb_buffer_size: room,
                 claimed_contiguous: tuning.hints.coll_contiguous,
                 fs: shared.fs,
             };
-            let mut op = CollectiveOp::new(comm, params, file, &shared.file.timers, span);
+            // Only a thread that may call MPI gets to ask.
+            let gate = (atomic && !pending && host::allows_threads()).then_some(&shared.gate);
+            let mut op = CollectiveOp::new(
+                comm,
+                params,
+                file,
+                &file.timers,
+                span,
+                Concurrency { pending, gate },
+            );
             let transfer = in_steps(&config.view, work, room, |data, extents, more| {
                 op.step(data, extents, more)
             });
             let Outcome { result, choice } = op.finish();
             (transfer, result, choice)
         } else {
+            let _inside_gate = atomic.then(|| shared.gate.read());
             let mut op = IndependentOp::new(file, sieve, atomic.then_some(span));
             let transfer = in_steps(&config.view, work, room, |data, extents, _| {
                 op.step(data, extents)

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{LazyLock, Mutex};
 
-use weftio_adio::{Sieve, SieveParams};
+use weftio_adio::{Locking, Sieve, SieveParams, Striping};
 use weftio_collective::plan::{CbMode, FsInfo, Topology};
 use weftio_collective::{Comm, broadcast};
 use weftio_hints::{BufferSizes, Hints, Note, Switch};
@@ -22,7 +22,13 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(mut hints: Hints, fs: &FsInfo, role: &Role, comm: &Comm) -> Self {
+    pub fn new(
+        mut hints: Hints,
+        fs: &FsInfo,
+        striping: &Striping,
+        role: &Role,
+        comm: &Comm,
+    ) -> Self {
         hints.fill_buffer_sizes(if fs.slow_calls {
             BufferSizes::NETWORKED
         } else {
@@ -31,8 +37,10 @@ impl Tuning {
         let topology = comm.topology();
         let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node]
             .map(|limit| limit.map(|limit| limit as usize));
+        // Under a composite layout, each call matches their number to the component that it accesses.
+        let stripe = fs.stripe.filter(|_| striping.components.len() == 1);
         let aggregators = role.sole_opener.map_or_else(
-            || topology.aggregators(total, per_node, fs.stripe),
+            || topology.aggregators(total, per_node, stripe),
             |rank| vec![rank],
         );
         let node_aggregators = on_node(&aggregators, topology, comm.rank());
@@ -75,7 +83,11 @@ impl Tuning {
             buffer: buffer.min(largest_transfer),
             largest_transfer,
             sieve,
-            lock_held: false,
+            locking: if hints.ds_write == Switch::Disable {
+                Locking::Off
+            } else {
+                Locking::Nonatomic
+            },
             lock_timeout: hints.rwlock_timeout,
         }
     }

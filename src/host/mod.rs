@@ -151,3 +151,12 @@ pub fn abort(code: c_int) -> ! {
     }
     std::process::abort()
 }
+
+/// Whether several of the program's threads may be inside MPI at once.
+pub(crate) fn allows_threads() -> bool {
+    // Only a program that has called `MPI_Init` can be asked, and a session may allow anything.
+    // SAFETY: MPI is running.
+    !has_world()
+        || unsafe { output(|level| sys::PMPI_Query_thread(level)) }
+            == constant!(RSMPI_THREAD_MULTIPLE)
+}

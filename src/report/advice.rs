@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use weftio_hints::Switch;
+use weftio_hints::{Atomicity, Switch};
 
 use super::{KINDS, Report, SMALL_CALL};
 
@@ -27,8 +27,14 @@ impl Report<'_> {
                 ));
             }
         }
-        let [planning, exchange, device, locks] = self.times;
-        if locks > NOTICEABLE && locks > device {
+        let [planning, exchange, device, locks, flushes] = self.times;
+        let (ordering, work) = (locks + flushes, planning + exchange + device);
+        if self.is_atomic_by_default() && ordering > NOTICEABLE && 3 * ordering > work {
+            advice.push(format!(
+                "Locks and flushes took {:.0}% of the I/O time, because a file is atomic by default across nodes: if ranks read one another's writes only after a sync or a close, and never write the same bytes at once, set weftio_atomicity=off.",
+                100.0 * ordering.div_duration_f64(ordering + work),
+            ));
+        } else if locks > NOTICEABLE && locks > device {
             let remedy = match (self.subject.atomic, self.subject.networked) {
                 (true, true) => {
                     "use collective calls or, if accesses never overlap, set weftio_atomicity=off"
@@ -40,7 +46,7 @@ impl Report<'_> {
             };
             advice.push(format!("Locks took longer than the device: {remedy}."));
         }
-        if planning > NOTICEABLE && planning > exchange + device + locks {
+        if planning > NOTICEABLE && planning > exchange + device + ordering {
             advice.push("Ranks mostly waited for one another: they reach collective calls at different times.".into());
         }
         for (kind, writing) in [(2, false), (3, true)] {
@@ -55,5 +61,10 @@ impl Report<'_> {
             }
         }
         advice
+    }
+
+    fn is_atomic_by_default(&self) -> bool {
+        let hints = self.subject.hints;
+        self.subject.atomic && hints.atomicity == Atomicity::ByNodes && hints.nodes > 1
     }
 }

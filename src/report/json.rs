@@ -25,25 +25,23 @@ pub(super) fn append(path: &Path, report: &Report<'_>) -> io::Result<()> {
         create: true,
         ..OpenOptions::default()
     };
-    let store = AdioFile::new(Location::local(path).open(&options)?, Default::default());
-    let turn = store.lock_if_supported(0..1, LockKind::Exclusive, LOCK_TIMEOUT)?;
+    let file = AdioFile::new(Location::local(path).open(&options)?, Default::default());
+    let turn = file.lock_if_supported(0..1, LockKind::Exclusive, LOCK_TIMEOUT)?;
     let (metadata, mut tail) = (fs::metadata(path)?, [0; TAIL.len()]);
     let end = metadata.len().saturating_sub(tail.len() as u64);
-    store
-        .read_at(end, &mut tail)
+    file.read_at(end, &mut tail)
         .map_err(|partial| partial.cause)?;
     let continued = tail == TAIL.as_bytes()
         && process_start().is_some_and(|start| metadata.modified().is_ok_and(|time| time >= start));
     let (offset, lead) = if continued { (end, ",\n") } else { (0, HEAD) };
     let text = format!("{lead}{:#}{TAIL}", entry(report));
-    store
-        .write_at(offset, text.as_bytes())
+    file.write_at(offset, text.as_bytes())
         .map_err(|partial| partial.cause)?;
     if !continued && metadata.is_file() {
-        store.device().set_size(text.len() as u64)?;
+        file.device().set_size(text.len() as u64)?;
     }
     drop(turn);
-    store.close()
+    file.close()
 }
 
 fn process_start() -> Option<SystemTime> {
@@ -86,6 +84,8 @@ fn entry(report: &Report<'_>) -> Value {
         "strategies": strategies.collect::<Value>(),
         "aggregators": subject.aggregators,
         "device_calls": report.device_calls,
+        "lock_requests": report.lock_requests,
+        "flushes": report.flushes,
         "seconds": seconds.collect::<Map<_, _>>(),
         "ignored_hints": ignored.collect::<Value>(),
         "advice": report.advice(),

@@ -23,11 +23,12 @@ use crate::{Direction, lock, warn};
 const VARIABLE: &str = "WEFTIO_REPORT";
 /// A call that moves fewer bytes counts as small.
 const SMALL_CALL: u64 = 16 << 10;
-const PHASES: [(Phase, &str); 4] = [
+const PHASES: [(Phase, &str); 5] = [
     (Phase::Planning, "planning"),
     (Phase::Exchange, "exchange"),
     (Phase::Device, "device"),
     (Phase::Locks, "locks"),
+    (Phase::Flushes, "flushes"),
 ];
 /// The kinds of call, in the order of [`CallRecord::kind`].
 const KINDS: [&str; 4] = [
@@ -120,8 +121,11 @@ struct Report<'a> {
     /// Summed over the ranks.
     traffic: [Traffic; 4],
     device_calls: u64,
+    /// Requests to take, query or release a range lock.
+    lock_requests: u64,
+    flushes: u64,
     /// For each phase, the most that any rank spent in it.
-    times: [Duration; 4],
+    times: [Duration; 5],
     choices: &'a BTreeMap<(usize, Choice), u64>,
     ignored: &'a [Note],
 }
@@ -171,7 +175,9 @@ impl IoStats {
                 }
             },
         );
-        let [device_calls] = comm.sum([subject.timers.entries(Phase::Device)]);
+        let counted = [Phase::Device, Phase::Locks, Phase::Flushes];
+        let [device_calls, lock_requests, flushes] =
+            comm.sum(counted.map(|phase| subject.timers.entries(phase)));
         let spent = PHASES.map(|(phase, _)| {
             subject
                 .timers
@@ -189,6 +195,8 @@ impl IoStats {
             ranks: comm.size(),
             traffic,
             device_calls,
+            lock_requests,
+            flushes,
             times,
             choices: &entries.choices,
             ignored: &entries.notes,

@@ -71,6 +71,11 @@ impl Display for Report<'_> {
             listed.join(", ")
         )?;
         writeln!(out, "  device calls: {}", self.device_calls)?;
+        writeln!(
+            out,
+            "  lock requests: {}, flushes: {}",
+            self.lock_requests, self.flushes
+        )?;
         let times: Vec<_> = PHASES
             .iter()
             .zip(self.times)

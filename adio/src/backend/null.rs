@@ -25,9 +25,12 @@ impl Device for Null {
         &FsProperties {
             file_system: "none",
             networked: false,
-            rewritable: true,
+            needs_flush: false,
+            locks_revalidate: true,
+            widens_writes: false,
+            others_sieve: false,
+            rewritable: false,
             block: 4096,
-            stripe: None,
             direct: false,
         }
     }

@@ -1,6 +1,5 @@
 //! The POSIX backend: one blocking call for each run of adjacent transfers.
 
-use std::fs;
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
@@ -10,7 +9,7 @@ use nix::sys::uio;
 
 use super::{Backend, Names};
 use crate::fs::sys::{file_offset, read_loop, write_loop};
-use crate::fs::{Descriptor, IoInterface, MountedFile};
+use crate::fs::{Descriptor, IoInterface, MountedFile, names};
 use crate::{Partial, ReadTransfer, WriteTransfer};
 
 pub(super) const BACKEND: Backend = Backend {
@@ -20,7 +19,7 @@ pub(super) const BACKEND: Backend = Backend {
         let file = Descriptor::open(path.as_ref(), options)?;
         Ok(MountedFile::boxed(file, Posix))
     },
-    delete: |path| fs::remove_file(path),
+    delete: |path| names::delete(path.as_ref()),
 };
 
 /// Most buffers that one vectored call takes.

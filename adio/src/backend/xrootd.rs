@@ -148,9 +148,12 @@ impl Device for Xrootd {
         &FsProperties {
             file_system: "xrootd",
             networked: true,
+            needs_flush: false,
+            locks_revalidate: true,
+            widens_writes: false,
+            others_sieve: false,
             rewritable: false,
             block: 64 << 10,
-            stripe: None,
             direct: false,
         }
     }

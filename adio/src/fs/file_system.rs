@@ -1,194 +1,224 @@
-//! Which file system holds a file, and what follows from that.
+//! The table of file systems: how to recognise each, and what it needs.
+//!
+//! To add a file system, add a row to [`TABLE`]. `weftio doctor`, started on two nodes, tells
+//! whether the row is true.
 
-use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::os::unix::fs::MetadataExt;
-use std::path::Path;
-use std::sync::{Mutex, PoisonError};
-
-use nix::sys::statfs::fstatfs;
-
-use super::coherence::Caching;
-use crate::Stripe;
+use super::client_cache::{Caching, Flush, Step};
 
 /// What we know about a kind of file system.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug)]
 pub(super) struct FileSystem {
     pub name: &'static str,
-    pub caching: Caching,
-    /// The layout of every file, where it is fixed.
-    pub stripe: Option<Stripe>,
+    /// What `statfs` gives as its type.
+    pub magics: &'static [u32],
+    /// Under FUSE: its type in the mount table, or the start of its source there.
+    pub fuse_names: &'static [&'static str],
+    /// How its clients cache files. `None` for a local one, where one kernel serves every user.
+    pub caching: Option<Caching>,
+    /// Bytes that are read after a revalidation, under a lock, are current.
+    pub rewritable: bool,
+    /// Mount options with which locks are granted, but exclude no other node.
+    pub local_lock_options: &'static [&'static str],
+    /// The client rounds a write out to whole cached pages, unless its node holds a lock.
+    pub widens_writes: bool,
+    /// The client trusts what it knows of a directory's names, until it asks for its attributes.
+    pub caches_names: bool,
+    pub layout: LayoutKind,
     /// Buffered writes are faster into space that was allocated beforehand.
     pub likes_reservations: bool,
-    /// It is mounted so that locks are granted, but exclude no other node.
-    pub locks_stay_on_node: bool,
+    /// It can be trusted with `O_DIRECT`.
+    pub allows_direct: bool,
 }
 
-const fn known(name: &'static str, caching: Caching) -> FileSystem {
+/// How the layout of a file is found, and chosen.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum LayoutKind {
+    Unstriped,
+    /// Every file is cut into chunks of this many bytes, to which one client at a time may write.
+    Chunks(u64),
+    Lustre,
+    Ceph,
+}
+
+pub(super) const FUSE_MAGIC: u32 = 0x6573_5546;
+
+/// Every file system that we know by name.
+pub(super) static TABLE: &[FileSystem] = &[
+    FileSystem {
+        likes_reservations: true,
+        ..local("ext4", &[0xEF53])
+    },
+    local("xfs", &[0x5846_5342]),
+    local("btrfs", &[0x9123_683E]),
+    local("zfs", &[0x2FC1_2FC1]),
+    local("f2fs", &[0xF2F5_2010]),
+    local("bcachefs", &[0xCA45_1A4E]),
+    local("tmpfs", &[0x0102_1994]),
+    local("ramfs", &[0x8584_58F6]),
+    local("squashfs", &[0x7371_7368]),
+    local("erofs", &[0xE0F5_E1E2]),
+    local("vfat", &[0x4D44]),
+    local("exfat", &[0x2011_BAB0]),
+    FileSystem {
+        fuse_names: &["fuse.fuse-overlayfs"],
+        ..local("overlay", &[0x794C_7630])
+    },
+    FileSystem {
+        fuse_names: &["fuseblk"],
+        ..local("fuseblk", &[])
+    },
+    FileSystem {
+        local_lock_options: &["localflock"],
+        layout: LayoutKind::Lustre,
+        ..networked("lustre", &[0x0BD0_0BD0], COHERENT)
+    },
+    networked("gpfs", &[0x4750_4653], COHERENT),
+    FileSystem {
+        layout: LayoutKind::Ceph,
+        ..networked("ceph", &[0x00C3_6400], COHERENT)
+    },
+    FileSystem {
+        fuse_names: &["fuse.ceph-fuse", "fuse.ceph"],
+        layout: LayoutKind::Ceph,
+        ..networked("ceph", &[], CEPH_FUSE)
+    },
+    FileSystem {
+        local_lock_options: &["nolock", "local_lock=all", "local_lock=posix"],
+        widens_writes: true,
+        caches_names: true,
+        ..networked("nfs", &[0x6969], NFS)
+    },
+    FileSystem {
+        fuse_names: &["fuse.mfs", "fuse.moosefs", "mfs#", r"mfs\043"],
+        layout: LayoutKind::Chunks(64 << 20),
+        ..networked("moosefs", &[], MOOSEFS)
+    },
+    FileSystem {
+        fuse_names: &["fuse.glusterfs"],
+        rewritable: false,
+        // It accepts a direct write that a short count has left unaligned, and fails it later.
+        allows_direct: false,
+        ..networked("glusterfs", &[], GLUSTERFS)
+    },
+    untrusted("beegfs", &[0x1983_0326]),
+    untrusted("cifs", &[0xFF53_4D42, 0xFE53_4D42]),
+    untrusted("9p", &[0x0102_1997]),
+    untrusted("fuse", &[FUSE_MAGIC]),
+];
+
+pub(super) static UNKNOWN: FileSystem = untrusted("unknown", &[]);
+/// For a device or a pipe, whichever file system holds its name.
+pub(super) static SPECIAL: FileSystem = local("special", &[]);
+
+/// The clients keep their caches coherent among themselves.
+const COHERENT: Caching = Caching {
+    flush: None,
+    revalidation: &[],
+    at_open: &[],
+    locks_revalidate: true,
+};
+
+/// Ceph's own cache is coherent, but by default the kernel keeps pages above it that are not.
+const CEPH_FUSE: Caching = Caching {
+    flush: None,
+    revalidation: &[Step::ReadDirect],
+    at_open: &[Step::DropPages],
+    locks_revalidate: false,
+};
+
+/// An open revalidates by the file's attributes, in which a client's own writes can hide another's.
+const NFS: Caching = Caching {
+    flush: Some(Flush::SyncData),
+    revalidation: &[Step::SyncData, Step::FetchSize, Step::DropPages],
+    at_open: &[Step::SyncData, Step::FetchSize, Step::DropPages],
+    locks_revalidate: true,
+};
+
+/// Each descriptor has a cache, which is dropped a moment after another node writes, and no call
+/// waits for that. Another process's descriptor could put stale bytes back into the kernel's pages.
+const MOOSEFS: Caching = Caching {
+    flush: Some(Flush::SyncData),
+    revalidation: &[Step::Reopen, Step::ReadDirect],
+    at_open: &[],
+    locks_revalidate: false,
+};
+
+/// Clients trust their caches for up to a second, even under a lock. The answer to a sync replaces
+/// the attributes that they keep apart from the kernel's.
+const GLUSTERFS: Caching = {
+    let steps = &[
+        Step::SyncData,
+        Step::FetchSize,
+        Step::DropSmallFileCopy,
+        Step::DropPages,
+    ];
+    Caching {
+        flush: Some(Flush::CloseDuplicate),
+        revalidation: steps,
+        at_open: steps,
+        locks_revalidate: false,
+    }
+};
+
+/// Nothing is known, so every harmless means is used.
+const UNTRUSTED: Caching = Caching {
+    flush: Some(Flush::SyncData),
+    revalidation: &[
+        Step::SyncData,
+        Step::FetchSize,
+        Step::DropPages,
+        Step::Reopen,
+    ],
+    at_open: &[],
+    locks_revalidate: false,
+};
+
+const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
     FileSystem {
         name,
-        caching,
-        stripe: None,
+        magics,
+        fuse_names: &[],
+        caching: None,
+        rewritable: true,
+        local_lock_options: &[],
+        widens_writes: false,
+        caches_names: false,
+        layout: LayoutKind::Unstriped,
         likes_reservations: false,
-        locks_stay_on_node: false,
+        allows_direct: true,
     }
 }
 
-pub(super) const LUSTRE: FileSystem = known("lustre", Caching::Coherent);
-/// For a device or a pipe, whichever file system holds its name.
-pub(super) const SPECIAL: FileSystem = known("special", Caching::Local);
-const NFS: FileSystem = known("nfs", Caching::Nfs);
-const FUSE: FileSystem = known("fuse", Caching::Unknown);
-const UNKNOWN: FileSystem = known("unknown", Caching::Unknown);
-const EXT4: FileSystem = FileSystem {
-    likes_reservations: true,
-    ..known("ext4", Caching::Local)
-};
-const MOOSEFS: FileSystem = FileSystem {
-    // One client at a time may write to a chunk.
-    stripe: Some(Stripe {
-        unit: 64 << 20,
-        factor: None,
-    }),
-    ..known("moosefs", Caching::MooseFs)
-};
-
-/// The file system that holds `file`, whose device number is `device`.
-pub(super) fn detect(file: &File, device: u64) -> FileSystem {
-    let Ok(facts) = fstatfs(file) else {
-        return UNKNOWN;
-    };
-    #[allow(
-        clippy::cast_possible_truncation,
-        reason = "magic numbers have 32 bits"
-    )]
-    match by_magic(facts.filesystem_type().0 as u32) {
-        family @ (FUSE | NFS | LUSTRE) => as_mounted(family, device),
-        file_system => file_system,
-    }
-}
-
-/// Whether `directory` is known to be on a file system that several nodes share.
-pub fn is_networked(directory: &Path) -> bool {
-    let caching = |file: File| Ok(detect(&file, file.metadata()?.dev()).caching);
-    let found = File::open(directory).and_then(caching);
-    found.is_ok_and(|caching| !matches!(caching, Caching::Local | Caching::Unknown))
-}
-
-fn by_magic(magic: u32) -> FileSystem {
-    match magic {
-        0xEF53 => EXT4,
-        0x5846_5342 => known("xfs", Caching::Local),
-        0x9123_683E => known("btrfs", Caching::Local),
-        0x2FC1_2FC1 => known("zfs", Caching::Local),
-        0xF2F5_2010 => known("f2fs", Caching::Local),
-        0xCA45_1A4E => known("bcachefs", Caching::Local),
-        0x0102_1994 => known("tmpfs", Caching::Local),
-        0x8584_58F6 => known("ramfs", Caching::Local),
-        0x794C_7630 => known("overlay", Caching::Local),
-        0x7371_7368 => known("squashfs", Caching::Local),
-        0xE0F5_E1E2 => known("erofs", Caching::Local),
-        0x4D44 => known("vfat", Caching::Local),
-        0x2011_BAB0 => known("exfat", Caching::Local),
-        0x0BD0_0BD0 => LUSTRE,
-        0x4750_4653 => known("gpfs", Caching::Coherent),
-        0x00C3_6400 => known("ceph", Caching::Coherent),
-        0x6969 => NFS,
-        0x6573_5546 => FUSE,
-        // By default its locks hold within one node only.
-        0x1983_0326 => known("beegfs", Caching::Unknown),
-        0xFF53_4D42 | 0xFE53_4D42 => known("cifs", Caching::Unknown),
-        0x0102_1997 => known("9p", Caching::Unknown),
-        _ => UNKNOWN,
-    }
-}
-
-/// Only the mount table tells FUSE file systems apart, and how far locks reach.
-/// Reading it is slow, so the answers are kept.
-fn as_mounted(family: FileSystem, device: u64) -> FileSystem {
-    static SEEN: Mutex<BTreeMap<u64, FileSystem>> = Mutex::new(BTreeMap::new());
-    let mut seen = SEEN.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(&file_system) = seen.get(&device) {
-        return file_system;
-    }
-    let Ok(table) = fs::read("/proc/self/mountinfo") else {
-        return family;
-    };
-    let file_system = in_mount_table(family, &String::from_utf8_lossy(&table), device);
-    seen.insert(device, file_system);
-    file_system
-}
-
-/// A line of the table reads `ID PARENT MAJOR:MINOR … - TYPE SOURCE OPTIONS`.
-fn in_mount_table(family: FileSystem, table: &str, device: u64) -> FileSystem {
-    let number = format!("{}:{}", libc::major(device), libc::minor(device));
-    let mount = table
-        .lines()
-        .find(|line| line.split(' ').nth(2) == Some(&number))
-        .and_then(|line| line.split_once(" - ")?.1.split_once(' '));
-    let Some((kind, rest)) = mount else {
-        return family;
-    };
-    if family == FUSE {
-        return by_mount(kind, rest);
-    }
-    let confines_locks = |word| {
-        matches!(
-            word,
-            "nolock" | "local_lock=all" | "local_lock=posix" | "localflock"
-        )
-    };
+const fn networked(name: &'static str, magics: &'static [u32], caching: Caching) -> FileSystem {
     FileSystem {
-        locks_stay_on_node: rest.split([' ', ',']).any(confines_locks),
-        ..family
+        caching: Some(caching),
+        ..local(name, magics)
     }
 }
 
-fn by_mount(kind: &str, source: &str) -> FileSystem {
-    match kind {
-        "fuse.mfs" | "fuse.moosefs" => MOOSEFS,
-        "fuse" if source.starts_with("mfs#") || source.starts_with(r"mfs\043") => MOOSEFS,
-        "fuse.glusterfs" => known("glusterfs", Caching::GlusterFs),
-        "fuse.fuse-overlayfs" => known("overlay", Caching::Local),
-        "fuseblk" => known("fuseblk", Caching::Local),
-        _ => FUSE,
+const fn untrusted(name: &'static str, magics: &'static [u32]) -> FileSystem {
+    FileSystem {
+        rewritable: false,
+        ..networked(name, magics, UNTRUSTED)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn fuse_mounts_are_told_apart() {
-        let table = r"
-105 75 0:50 / /mnt/a rw,nosuid - fuse mfs\04310.77.0.254:9421 rw,user_id=0
-106 75 0:5 / /mnt/a\040-\040b rw shared:3 - fuse.glusterfs head:shared rw,user_id=0
-107 75 0:51 / /mnt/c rw - fuse.sshfs me@head:/ rw";
-        let name = |minor| in_mount_table(FUSE, table, libc::makedev(0, minor)).name;
-        assert_eq!(
-            [50, 5, 51, 52].map(name),
-            ["moosefs", "glusterfs", "fuse", "fuse"]
-        );
+impl FileSystem {
+    pub fn by_magic(magic: u32) -> &'static Self {
+        TABLE
+            .iter()
+            .find(|row| row.magics.contains(&magic))
+            .unwrap_or(&UNKNOWN)
     }
 
-    #[test]
-    fn mount_options_that_confine_locks_are_noticed() {
-        let table = "
-105 75 0:50 / /mnt/a rw - nfs head:/a rw,vers=3,hard,nolock,local_lock=all
-106 75 0:51 / /mnt/b rw - nfs4 head:/nolock rw,vers=4.2,local_lock=none
-107 75 0:52 / /mnt/c rw - lustre head@tcp:/c rw,localflock,lazystatfs
-108 75 0:53 / /mnt/d rw - lustre head@tcp:/d rw,flock";
-        let mounts = [(NFS, 50), (NFS, 51), (LUSTRE, 52), (LUSTRE, 53)];
-        let confined = |(family, minor)| {
-            in_mount_table(family, table, libc::makedev(0, minor)).locks_stay_on_node
-        };
-        assert_eq!(mounts.map(confined), [true, false, true, false]);
+    /// The FUSE file system that has this `kind` and `source` in the mount table, if we know it.
+    pub fn by_fuse_name(kind: &str, source: &str) -> Option<&'static Self> {
+        let is = |name: &&str| kind == *name || (kind == "fuse" && source.starts_with(name));
+        TABLE.iter().find(|row| row.fuse_names.iter().any(is))
     }
 
-    #[test]
-    fn an_unknown_file_system_is_not_trusted() {
-        assert!(!by_magic(0x1234_5678).caching.current_under_locks());
-        assert!(!by_mount("fuse.sshfs", "").caching.current_under_locks());
+    /// Whether several nodes are known to share it. An untrusted one is only treated as if they did.
+    pub fn is_known_networked(&self) -> bool {
+        self.caching.is_some_and(|caching| caching != UNTRUSTED)
     }
 }

@@ -1,14 +1,18 @@
 //! What the backends for mounted file systems share: everything but the moving of bytes.
 
-mod coherence;
+mod ceph;
+mod client_cache;
 mod direct;
 mod file_system;
 mod lustre;
+mod mount;
+pub(crate) mod names;
 mod open;
 mod range_lock;
 mod size_limit;
 mod space;
 pub(crate) mod sys;
+mod widening;
 mod write_back;
 
 use std::io::{self, Seek};
@@ -19,16 +23,21 @@ use std::time::{Duration, Instant};
 use nix::errno::Errno;
 use nix::unistd;
 
+use self::client_cache::ClientCache;
 use self::direct::Direct;
-pub use self::file_system::is_networked;
+use self::file_system::LayoutKind;
+pub use self::mount::is_networked;
 pub(crate) use self::open::Descriptor;
 use self::open::Kind;
 use self::size_limit::within_size_limit;
 use self::sys::{file_offset, uninterrupted, write_loop};
+use self::widening::CacheBypass;
 use self::write_back::EarlyWriteBack;
 use crate::errno::explained;
-use crate::lock::SENTINEL;
-use crate::{Device, FsProperties, LockKind, Partial, ReadTransfer, WriteTransfer};
+use crate::{
+    Device, FsProperties, HeldLock, LockKind, MountId, Partial, ReadTransfer, Stripe, Striping,
+    WriteTransfer,
+};
 
 /// How long a read tries to get past an end of the file that the servers deny.
 const LONGEST_STALENESS: Duration = Duration::from_secs(60);
@@ -51,20 +60,24 @@ pub(crate) trait IoInterface: Send + Sync + 'static {
 pub(crate) struct MountedFile<I> {
     descriptor: Descriptor,
     interface: I,
+    bypass: CacheBypass,
 }
 
 impl<I: IoInterface> MountedFile<I> {
     pub fn boxed(descriptor: Descriptor, interface: I) -> Box<dyn Device> {
+        let bypass = CacheBypass::default();
         if descriptor.properties.networked || descriptor.properties.direct {
             return Box::new(Self {
                 descriptor,
                 interface,
+                bypass,
             });
         }
         let interface = EarlyWriteBack::new(interface);
         Box::new(MountedFile {
             descriptor,
             interface,
+            bypass,
         })
     }
 
@@ -76,14 +89,27 @@ impl<I: IoInterface> MountedFile<I> {
     }
 
     fn read_once(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
-        if let Some(reader) = self.descriptor.cache.reader(&self.descriptor.file)? {
+        if let Some(cache) = &self.descriptor.cache
+            && let Some(reader) = cache.reader(&self.descriptor.file)?
+        {
             return self.interface.read(reader.as_fd(), transfers);
         }
         let buffered = self.descriptor.file.as_fd();
         match &self.descriptor.direct {
-            Some(direct) => direct.read(&self.interface, buffered, self.size()?, transfers),
+            Some(direct) => direct.read(
+                &self.interface,
+                buffered,
+                self.descriptor.size()?,
+                transfers,
+            ),
             None => self.interface.read(buffered, transfers),
         }
+    }
+
+    /// Revalidates the cache if that is due, which brings the kernel's idea of the size up to date.
+    fn least_size(&self) -> io::Result<u64> {
+        let cache = self.descriptor.cache.as_ref();
+        cache.map_or(Ok(0), |cache| cache.least_size(&self.descriptor.file))
     }
 
     /// Reads what a stream has ready.
@@ -119,6 +145,22 @@ impl<I: IoInterface> Device for MountedFile<I> {
         &self.descriptor.properties
     }
 
+    fn striping(&self) -> Striping {
+        let file = &self.descriptor.file;
+        match self.descriptor.mount.file_system.layout {
+            LayoutKind::Unstriped => Striping::default(),
+            LayoutKind::Chunks(unit) => {
+                Striping::uniform(Some(Stripe { unit, factor: None }), false)
+            }
+            LayoutKind::Lustre => lustre::striping(file).unwrap_or_default(),
+            LayoutKind::Ceph => Striping::uniform(ceph::stripe(file), true),
+        }
+    }
+
+    fn mount_id(&self) -> Option<MountId> {
+        mount::mount_id(&self.descriptor.file, self.descriptor.device)
+    }
+
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         if self.descriptor.kind == Kind::Stream {
             let push = |moved, transfer: &WriteTransfer<'_>| match self.push(transfer.data) {
@@ -134,27 +176,44 @@ impl<I: IoInterface> Device for MountedFile<I> {
         })
     }
 
+    fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        if !self.properties().widens_writes {
+            return self.write(transfers);
+        }
+        self.bypass
+            .during(&self.descriptor.file, || self.write(transfers))
+    }
+
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
         if self.descriptor.kind == Kind::Stream {
             return self.pull(transfers);
         }
-        let (cache, mut since) = (&self.descriptor.cache, None);
+        let Some(cache) = &self.descriptor.cache else {
+            return self.read_once(transfers);
+        };
+        let mut since = None;
         loop {
             let got = self.read_once(transfers)?;
-            if !first_unread(transfers, got).is_some_and(|end| cache.is_false_end(end)) {
-                return Ok(got);
+            match first_unread(transfers, got) {
+                Some(end) if end < cache.least_size(&self.descriptor.file)? => {}
+                _ => return Ok(got),
             }
             if since.get_or_insert_with(Instant::now).elapsed() > LONGEST_STALENESS {
                 return Err(
                     explained(libc::ESTALE, "this node's client keeps an old file size").into(),
                 );
             }
-            self.revalidate_cache()?;
+            cache.invalidate();
         }
     }
 
     fn caches_reads(&self) -> bool {
-        !self.descriptor.properties.direct && self.descriptor.cache.serves_reads()
+        !self.descriptor.properties.direct
+            && self
+                .descriptor
+                .cache
+                .as_ref()
+                .is_none_or(ClientCache::serves_reads)
     }
 
     fn append(&self, data: &[u8]) -> Result<u64, Partial> {
@@ -164,6 +223,7 @@ impl<I: IoInterface> Device for MountedFile<I> {
     }
 
     fn size(&self) -> io::Result<u64> {
+        self.least_size()?;
         self.descriptor.size()
     }
 
@@ -185,7 +245,7 @@ impl<I: IoInterface> Device for MountedFile<I> {
     }
 
     fn expect_write(&self, range: Range<u64>) {
-        if self.descriptor.file_system.likes_reservations {
+        if self.descriptor.mount.file_system.likes_reservations {
             space::reserve(&self.descriptor.file, range);
         }
     }
@@ -195,24 +255,28 @@ impl<I: IoInterface> Device for MountedFile<I> {
             // There is no storage behind the file.
             Err(Errno::EINVAL | Errno::EROFS) if self.descriptor.kind != Kind::Regular => Ok(()),
             Err(errno) => Err(errno.into()),
-            Ok(()) => self.revalidate_cache(),
+            Ok(()) => {
+                self.revalidate_cache();
+                // The program may read the file by other means next, so this is not put off.
+                self.least_size().map(drop)
+            }
         }
     }
 
     fn flush_client_cache(&self) -> io::Result<()> {
-        self.descriptor
-            .cache
-            .flush_client_cache(&self.descriptor.file)
+        let cache = self.descriptor.cache.as_ref();
+        cache.map_or(Ok(()), |cache| cache.flush(&self.descriptor.file))
     }
 
-    fn revalidate_cache(&self) -> io::Result<()> {
+    fn revalidate_cache(&self) {
         self.descriptor
             .cache
-            .revalidate_cache(&self.descriptor.file)
+            .iter()
+            .for_each(ClientCache::invalidate);
     }
 
     fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
-        if self.descriptor.file_system.locks_stay_on_node {
+        if self.descriptor.mount.has_local_locks {
             let cause = "the file system is mounted with range locks that exclude no other node";
             return Err(explained(libc::EOPNOTSUPP, cause));
         }
@@ -222,25 +286,10 @@ impl<I: IoInterface> Device for MountedFile<I> {
         } else {
             LockKind::Exclusive
         };
-        let file = &self.descriptor.file;
-        if !range_lock::set(file, range.clone(), Some(kind))? {
-            return Ok(false);
-        }
-        if range != SENTINEL
-            && let Err(cause) = self.descriptor.cache.locked(file)
-        {
-            // The first failure is the one to tell.
-            let _ = self.unlock(range);
-            return Err(cause);
-        }
-        Ok(true)
+        range_lock::set(&self.descriptor.file, range, Some(kind))
     }
 
-    fn is_locked_by_program(&self, range: Range<u64>) -> bool {
-        range_lock::is_held_by_this_process(&self.descriptor.file, range)
-    }
-
-    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<HeldLock>> {
         range_lock::held_elsewhere(&self.descriptor.file, range)
     }
 
@@ -249,6 +298,9 @@ impl<I: IoInterface> Device for MountedFile<I> {
     }
 
     fn close(self: Box<Self>) -> io::Result<()> {
+        if let (Some(cache), true) = (&self.descriptor.cache, self.descriptor.writable) {
+            cache.closing(&self.descriptor.file);
+        }
         let direct = self.descriptor.direct.map_or(Ok(()), Direct::close);
         Ok(direct.and(sys::close(self.descriptor.file))?)
     }

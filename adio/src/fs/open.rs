@@ -4,21 +4,21 @@ use std::fs::{File, Metadata};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{self, Path};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
 use nix::sys::stat::Mode;
 use nix::unistd::{Whence, lseek};
 
-use super::coherence::{Cache, Caching};
+use super::client_cache::ClientCache;
 use super::direct::Direct;
-use super::file_system::{self, FileSystem, LUSTRE};
-use super::lustre;
+use super::file_system::{LayoutKind, SPECIAL};
+use super::mount::{Mount, is_networked};
 use super::sys::uninterrupted;
+use super::{ceph, lustre, names};
 use crate::errno::explained;
-use crate::{FsProperties, OpenOptions};
+use crate::{Backoff, FsProperties, OpenOptions};
 
 /// How long a client may go on believing what it knew of a name that another node has changed.
 const STALE_NAME: Duration = Duration::from_secs(3);
@@ -35,26 +35,57 @@ pub(super) enum Kind {
     Stream,
 }
 
+impl Kind {
+    fn stores(self) -> bool {
+        matches!(self, Self::Regular | Self::Disk)
+    }
+}
+
 /// An open descriptor and the facts about it.
 pub(crate) struct Descriptor {
     pub(super) file: File,
     pub(super) kind: Kind,
     pub(super) readable: bool,
-    pub(super) file_system: FileSystem,
-    pub(super) cache: Cache,
+    pub(super) writable: bool,
+    /// The number of the device that holds it.
+    pub(super) device: u64,
+    pub(super) mount: Mount,
+    /// `None` on a local file system.
+    pub(super) cache: Option<ClientCache>,
     pub(super) direct: Option<Direct>,
     pub(super) properties: FsProperties,
 }
 
 impl Descriptor {
     pub fn open(path: &Path, options: &OpenOptions) -> io::Result<Self> {
-        let since = Instant::now();
+        // Only a new file takes a layout, and only an exclusive creation tells that a file is new.
+        if options.chooses_layout() && !options.exclusive {
+            let exclusive = OpenOptions {
+                exclusive: true,
+                ..options.clone()
+            };
+            return match Self::open(path, &exclusive) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                    let (striping_unit, striping_factor) = (None, None);
+                    Self::open(
+                        path,
+                        &OpenOptions {
+                            striping_unit,
+                            striping_factor,
+                            ..options.clone()
+                        },
+                    )
+                }
+                outcome => outcome,
+            };
+        }
+        let mut backoff = Backoff::up_to(STALE_NAME);
         loop {
-            match Self::open_once(path, options) {
+            match names::despite_cached_absence(path, || Self::open_once(path, options)) {
                 Err(error)
-                    if name_is_stale(&error, path, options) && since.elapsed() < STALE_NAME =>
+                    if name_is_stale(&error, path, options) && backoff.waited() < STALE_NAME =>
                 {
-                    thread::sleep(since.elapsed() / 8);
+                    backoff.pause()
                 }
                 outcome => return outcome,
             }
@@ -63,63 +94,69 @@ impl Descriptor {
 
     fn open_once(path: &Path, options: &OpenOptions) -> io::Result<Self> {
         let (file, flags) = open_widest(path, options)?;
-        let mut descriptor = Self::examine(file, flags, options)?;
-        if descriptor.file_system.name == LUSTRE.name {
-            if lustre::chooses_layout(options)
-                && lustre::set_layout(&descriptor.file, options).is_err()
-            {
+        let metadata = file.metadata()?;
+        let mut descriptor = Self::examine(file, &metadata, flags, options)?;
+        let (file, file_system) = (&descriptor.file, descriptor.mount.file_system);
+        if file_system.caches_names && !options.exclusive && names::leads_elsewhere(path, &metadata)
+        {
+            return Err(Errno::ESTALE.into());
+        }
+        match file_system.layout {
+            _ if !options.chooses_layout() => {}
+            LayoutKind::Lustre if lustre::set_layout(file, options).is_err() => {
                 return Self::open(path, &with_default_layout(options));
             }
-            descriptor.properties.stripe = lustre::layout(&descriptor.file);
+            LayoutKind::Ceph => ceph::set_layout(file, options),
+            _ => {}
         }
-        if options.direct && descriptor.can_be_direct() {
-            descriptor.direct = Direct::open(path, &descriptor.file, flags & OFlag::O_ACCMODE);
+        if options.direct && file_system.allows_direct && descriptor.kind.stores() {
+            descriptor.direct = Direct::open(path, file, flags & OFlag::O_ACCMODE);
             descriptor.properties.direct = descriptor.direct.is_some();
         }
         if flags.contains(OFlag::O_NONBLOCK)
             && !(options.nonblocking && descriptor.kind == Kind::Stream)
         {
-            fcntl(&descriptor.file, FcntlArg::F_SETFL(flags & OFlag::O_APPEND))?;
+            fcntl(file, FcntlArg::F_SETFL(flags & OFlag::O_APPEND))?;
         }
-        advise(&descriptor.file, options.sequential);
-        if !(options.create && options.exclusive) {
-            descriptor.cache.opened(&descriptor.file)?;
-        }
+        advise(file, options.sequential);
         Ok(descriptor)
     }
 
-    fn examine(file: File, flags: OFlag, options: &OpenOptions) -> io::Result<Self> {
-        let metadata = file.metadata()?;
-        let kind = kind_of(&file, &metadata, options)?;
-        let file_system = match kind {
-            Kind::Regular => file_system::detect(&file, metadata.dev()),
-            _ => file_system::SPECIAL,
+    fn examine(
+        file: File,
+        metadata: &Metadata,
+        flags: OFlag,
+        options: &OpenOptions,
+    ) -> io::Result<Self> {
+        let kind = kind_of(&file, metadata, options)?;
+        let mount = match kind {
+            Kind::Regular => Mount::of(&file, metadata.dev()),
+            _ => Mount::from(&SPECIAL),
         };
-        let readable = !flags.contains(OFlag::O_WRONLY);
-        let stores = matches!(kind, Kind::Regular | Kind::Disk);
+        let (caching, readable) = (mount.file_system.caching, !flags.contains(OFlag::O_WRONLY));
         let properties = FsProperties {
-            file_system: file_system.name,
-            networked: file_system.caching != Caching::Local,
-            rewritable: readable && stores && file_system.caching.current_under_locks(),
+            file_system: mount.file_system.name,
+            networked: caching.is_some(),
+            needs_flush: caching.is_some_and(|caching| caching.flush.is_some()),
+            locks_revalidate: caching.is_none_or(|caching| caching.locks_revalidate),
+            widens_writes: mount.file_system.widens_writes,
+            others_sieve: kind.stores() && mount.file_system.rewritable,
+            rewritable: readable && kind.stores() && mount.file_system.rewritable,
             block: metadata.blksize().max(512),
-            stripe: file_system.stripe,
             direct: false,
         };
+        let just_created = options.create && options.exclusive;
         Ok(Self {
             file,
             kind,
             readable,
-            file_system,
-            cache: Cache::new(file_system.caching, &metadata),
+            writable: options.write,
+            device: metadata.dev(),
+            mount,
+            cache: caching.map(|caching| ClientCache::new(caching, metadata, just_created)),
             direct: None,
             properties,
         })
-    }
-
-    /// GlusterFS accepts a direct write that a short count has left unaligned, and fails it later.
-    fn can_be_direct(&self) -> bool {
-        matches!(self.kind, Kind::Regular | Kind::Disk)
-            && self.file_system.caching != Caching::GlusterFs
     }
 
     pub(super) fn size(&self) -> io::Result<u64> {
@@ -135,8 +172,9 @@ fn name_is_stale(error: &io::Error, path: &Path, options: &OpenOptions) -> bool 
     match error.raw_os_error() {
         Some(libc::ESTALE) => true,
         Some(libc::EEXIST) => !options.exclusive,
-        Some(libc::ENOENT) if options.create => path::absolute(path)
-            .is_ok_and(|path| path.parent().is_some_and(file_system::is_networked)),
+        Some(libc::ENOENT) if options.create => {
+            path::absolute(path).is_ok_and(|path| path.parent().is_some_and(is_networked))
+        }
         _ => false,
     }
 }
@@ -183,7 +221,7 @@ fn first_flags(options: &OpenOptions) -> OFlag {
     flags.set(OFlag::O_TRUNC, options.truncate);
     flags.set(OFlag::O_APPEND, options.append);
     flags.set(OFlag::O_NONBLOCK, must_not_wait);
-    flags.set(lustre::DELAY_LAYOUT, lustre::chooses_layout(options));
+    flags.set(lustre::DELAY_LAYOUT, options.chooses_layout());
     flags
 }
 

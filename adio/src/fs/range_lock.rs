@@ -4,15 +4,15 @@
 //! of another descriptor for the same file.
 
 use std::fs::File;
+use std::io;
 use std::ops::Range;
-use std::{io, process};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 
 use super::sys::uninterrupted;
-use crate::LockKind;
 use crate::errno::explained;
+use crate::{HeldLock, LockKind};
 
 /// Locks `range`, or unlocks it if `kind` is `None`. Returns `false` if a holder is in the way.
 pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io::Result<bool> {
@@ -31,28 +31,21 @@ pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io:
     }
 }
 
-/// Whether a classic POSIX lock of this process is in the way of locking `range`.
-pub(super) fn is_held_by_this_process(file: &File, range: Range<u64>) -> bool {
-    matches!(holder(file, range), Ok(Some(lock)) if lock.l_pid.cast_unsigned() == process::id())
-}
-
-/// All the bytes of one lock, not this open file's, that covers part of `range`.
-pub(super) fn held_elsewhere(file: &File, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
-    Ok(holder(file, range)?.map(|lock| {
-        let start = lock.l_start.cast_unsigned();
-        match lock.l_len {
-            0 => start..u64::MAX,
-            len => start..start + len.cast_unsigned(),
-        }
-    }))
-}
-
-fn holder(file: &File, range: Range<u64>) -> nix::Result<Option<libc::flock>> {
+/// One lock, not this open file's, that covers part of `range`. Its holder is left out, since
+/// Lustre does not name it.
+pub(super) fn held_elsewhere(file: &File, range: Range<u64>) -> io::Result<Option<HeldLock>> {
     let Some(mut lock) = request(range, Some(LockKind::Exclusive)) else {
         return Ok(None);
     };
     uninterrupted(|| fcntl(file, FcntlArg::F_OFD_GETLK(&mut lock)))?;
-    Ok((lock.l_type != lock_type(None)).then_some(lock))
+    let start = lock.l_start.cast_unsigned();
+    let range = match lock.l_len {
+        0 => start..u64::MAX,
+        len => start..start.saturating_add(len.cast_unsigned()),
+    };
+    let mut kinds = [LockKind::Shared, LockKind::Exclusive].into_iter();
+    let kind = kinds.find(|&kind| lock_type(Some(kind)) == lock.l_type);
+    Ok(kind.map(|kind| HeldLock { range, kind }))
 }
 
 /// `None` for an empty range: to the kernel, a length of zero means the whole rest of the file.

@@ -1,7 +1,10 @@
-//! The habits that system calls need: retries and short counts.
+//! System calls that `nix` lacks, and the habits that all need: retries and short counts.
 
+use std::ffi::CStr;
 use std::fs::File;
 use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::AsRawFd;
 
 use nix::errno::Errno;
 
@@ -65,4 +68,39 @@ pub(crate) fn write_loop(
 /// The failure of a write that stored nothing and gave no reason.
 pub(crate) fn write_zero() -> io::Error {
     io::Error::new(io::ErrorKind::WriteZero, "the device took no bytes")
+}
+
+/// Has the kernel ask the file system for the size and times, whatever it has cached.
+/// Gives the size, unless the kernel cannot be made to ask.
+pub(super) fn fetch_attributes(file: &File) -> io::Result<Option<u64>> {
+    let mut room = MaybeUninit::<libc::statx>::uninit();
+    let (fd, answer) = (file.as_raw_fd(), room.as_mut_ptr());
+    let flags = libc::AT_EMPTY_PATH | libc::AT_STATX_FORCE_SYNC;
+    // SAFETY: the path ends with a NUL, and the answer has room for a whole `statx`.
+    let fetch = || unsafe { libc::statx(fd, c"".as_ptr(), flags, libc::STATX_BASIC_STATS, answer) };
+    match uninterrupted(|| Errno::result(fetch())) {
+        // SAFETY: a call that succeeds has filled in the answer.
+        Ok(_) => Ok(Some(unsafe { room.assume_init() }.stx_size)),
+        // An old kernel or a container's filter does not know the call.
+        Err(Errno::ENOSYS | Errno::EINVAL | Errno::EPERM) => Ok(None),
+        Err(errno) => Err(errno.into()),
+    }
+}
+
+/// Reads the extended attribute `name`, if the file has it.
+pub(super) fn attribute(file: &File, name: &CStr) -> Option<Vec<u8>> {
+    /// The most that Linux allows.
+    const LONGEST: usize = 64 << 10;
+    let mut value = vec![0_u8; LONGEST];
+    let buffer = value.as_mut_ptr().cast();
+    // SAFETY: the name ends with a NUL, and the buffer has the size given.
+    let length = unsafe { libc::fgetxattr(file.as_raw_fd(), name.as_ptr(), buffer, LONGEST) };
+    value.truncate(length.try_into().ok()?);
+    Some(value)
+}
+
+pub(super) fn set_attribute(file: &File, name: &CStr, value: &[u8]) -> nix::Result<()> {
+    let (fd, bytes) = (file.as_raw_fd(), value.as_ptr().cast());
+    // SAFETY: the name ends with a NUL, and the value has the size given.
+    Errno::result(unsafe { libc::fsetxattr(fd, name.as_ptr(), bytes, value.len(), 0) }).map(drop)
 }

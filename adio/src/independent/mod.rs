@@ -15,13 +15,16 @@ use std::time::Duration;
 use weftio_datatype::{Layout, Order, Selection};
 
 pub use self::extent_list::{ExtentList, ExtentStats};
-pub use self::op::{FileOpener, IndependentOp};
-use crate::FsProperties;
+pub use self::op::IndependentOp;
+use crate::{FsProperties, Locking};
 
 /// Pieces of memory shorter than this are cheaper to copy together than to list for the kernel.
 const SHORTEST_LISTED_PIECE: u64 = 1024;
 /// The most transfers handed to the device at once, which bounds the memory of a list.
 const LONGEST_LIST: u64 = 1024;
+/// On a networked file system a sieve locks, revalidates, reads, flushes and unlocks. Fewer pieces
+/// than this are written sooner one by one.
+const FEWEST_NETWORKED_PIECES: u64 = 16;
 
 /// Whether a transfer may cover bytes that were not asked for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,7 +33,7 @@ pub enum Sieve {
     Automatic,
     /// Wherever it is safe.
     Always,
-    /// Never. Writes then take no locks either, as these only guard against a neighbour's sieve.
+    /// Never.
     Never,
 }
 
@@ -43,8 +46,8 @@ pub struct SieveParams {
     pub largest_transfer: u64,
     /// Whether to sieve.
     pub sieve: Sieve,
-    /// A lock on the whole access is already held, so that none is to be taken.
-    pub lock_held: bool,
+    /// Which locks writes take.
+    pub locking: Locking,
     /// How long to wait for a lock.
     pub lock_timeout: Duration,
 }
@@ -65,7 +68,14 @@ impl SieveParams {
         } else {
             32 << 10
         };
-        properties.rewritable && self.sieves(shape, call, shape.span.saturating_mul(2))
+        properties.rewritable
+            && self.outweighs_locks(properties.networked, shape.pieces)
+            && self.sieves(shape, call, shape.span.saturating_mul(2))
+    }
+
+    /// Whether this many `pieces` can repay the round trips that any sieve takes.
+    pub fn outweighs_locks(&self, networked: bool, pieces: u64) -> bool {
+        !networked || self.sieve == Sieve::Always || pieces >= FEWEST_NETWORKED_PIECES
     }
 
     /// `call` is what one call costs, counted as bytes moved; `moved` is what sieving adds.

@@ -3,36 +3,40 @@
 //! An independent call runs here, and so does each rank of a collective call that does not
 //! aggregate.
 
-use std::io;
 use std::ops::Range;
 
 use weftio_datatype::Selection;
 
 use super::SieveParams;
-use crate::{AdioFile, Data, Failure, LockKind, Partial, RangeLock};
-
-/// Gives this rank's file, and opens it first if that was deferred.
-pub type FileOpener<'a> = &'a dyn Fn() -> io::Result<&'a AdioFile>;
+use crate::{Data, Failure, LazyFile, LockKind, Locking, Partial, RangeLock};
 
 /// An independent access in progress: any number of [`step`](Self::step)s, then
 /// [`finish`](Self::finish). Most take one step; converted data and views that overlap take more.
 pub struct IndependentOp<'a> {
-    file: FileOpener<'a>,
+    file: &'a dyn LazyFile,
     params: SieveParams,
     /// In atomic mode, the offsets to keep locked from the first step to the last.
     atomic_span: Option<Range<u64>>,
-    lock: Option<RangeLock<'a>>,
+    lock: Option<RangeLock>,
     failure: Option<Failure>,
 }
 
 impl<'a> IndependentOp<'a> {
     /// Starts an access. It is atomic if there is an `atomic_span`, which includes all its steps.
     #[inline]
-    pub fn new(file: FileOpener<'a>, params: SieveParams, atomic_span: Option<Range<u64>>) -> Self {
+    pub fn new(
+        file: &'a dyn LazyFile,
+        params: SieveParams,
+        atomic_span: Option<Range<u64>>,
+    ) -> Self {
         Self {
             file,
             params: SieveParams {
-                lock_held: atomic_span.is_some(),
+                locking: if atomic_span.is_some() {
+                    Locking::Held
+                } else {
+                    params.locking
+                },
                 ..params
             },
             atomic_span,
@@ -70,7 +74,7 @@ impl<'a> IndependentOp<'a> {
 
     #[inline]
     fn try_step(&mut self, data: &mut Data<'_>, extents: Selection<'_>) -> Result<u64, Partial> {
-        let (file, params) = ((self.file)()?, &self.params);
+        let (file, params) = (self.file.open()?, &self.params);
         if let Some(span) = self.atomic_span.take() {
             let kind = LockKind::for_atomic(data.direction());
             self.lock = Some(file.lock(span, kind, params.lock_timeout)?);

@@ -1,16 +1,14 @@
 //! Independent writes.
 //!
 //! A sieve rewrites the gaps between its pieces, which would undo a neighbour's write to them.
-//! So it holds an exclusive lock, and every other write holds a shared one.
+//! So it takes `lock_for_sieve`, and every other write goes through `write_guarded`.
 
 use std::ops::Range;
 
 use weftio_datatype::{FileImage, Selection, Source, to_usize, warm};
 
-use super::{
-    ExtentList, LONGEST_LIST, Shape, Sieve, SieveParams, first_block, first_list, is_listable,
-};
-use crate::{AdioFile, LockKind, Partial, WriteTransfer};
+use super::{ExtentList, LONGEST_LIST, Shape, SieveParams, first_block, first_list, is_listable};
+use crate::{AdioFile, Locking, Partial, WriteTransfer};
 
 /// The kernel holds the file's lock while it copies, so it should not wait there for memory.
 /// Within a longer write the processor looks ahead by itself.
@@ -32,9 +30,7 @@ impl AdioFile {
                 if data.len() <= LONGEST_WARMED {
                     warm(data);
                 }
-                return self.guarded(span.clone(), LockKind::Shared, params, |_| {
-                    self.write_contiguous(span.start, data, params)
-                });
+                return self.write_contiguous(span.start, data, params);
             }
         }
         let (mut done, mut announced) = (0, 0);
@@ -82,48 +78,43 @@ impl AdioFile {
         let Some(stats) = extents.stats() else {
             return Ok(());
         };
-        let (bytes, pieces) = (stats.bytes, stats.runs);
         let span = offset + stats.span.start as u64..offset + stats.span.end as u64;
-        let sieve = params.sieves_write(
-            self.properties(),
-            Shape {
-                bytes,
-                pieces,
-                span: span.end - span.start,
-            },
-        );
-        let kind = if sieve {
-            LockKind::Exclusive
-        } else {
-            LockKind::Shared
+        let shape = Shape {
+            bytes: stats.bytes,
+            pieces: stats.runs,
+            span: span.end - span.start,
         };
-        self.guarded(span.clone(), kind, params, |locked| {
-            if sieve && locked {
-                return self.read_modify_write(span, |old| extents.overlay(image, stats.span, old));
-            }
-            let mut transfers = extents.runs().map(|run| WriteTransfer {
-                offset: offset + run.start as u64,
-                data: &image[run],
-            });
-            (0..pieces.div_ceil(LONGEST_LIST)).try_for_each(|_| {
-                let list: Vec<_> = transfers.by_ref().take(to_usize(LONGEST_LIST)).collect();
-                Ok(self.write_list(&list).map_err(|partial| partial.cause)?)
-            })
+        if self.sieve(span, shape, params, |old| {
+            extents.overlay(image, stats.span, old)
+        })? {
+            return Ok(());
+        }
+        let mut transfers = extents.runs().map(|run| WriteTransfer {
+            offset: offset + run.start as u64,
+            data: &image[run],
+        });
+        (0..shape.pieces.div_ceil(LONGEST_LIST)).try_for_each(|_| {
+            let list: Vec<_> = transfers.by_ref().take(to_usize(LONGEST_LIST)).collect();
+            Ok(self
+                .write_guarded(&list, params)
+                .map_err(|partial| partial.cause)?)
         })
     }
 
+    /// Stores `data` at `offset`. This is ROMIO's `ADIO_WriteContig`.
     #[inline]
-    fn write_contiguous(
+    pub fn write_contiguous(
         &self,
         offset: u64,
         data: &[u8],
         params: &SieveParams,
     ) -> Result<(), Partial> {
         let mut done = 0;
-        for chunk in data.chunks(to_usize(params.largest_transfer)) {
-            self.write_at(offset + done, chunk)
+        for data in data.chunks(to_usize(params.largest_transfer)) {
+            let offset = offset + done;
+            self.write_guarded(&[WriteTransfer { offset, data }], params)
                 .map_err(|partial| partial.after(done))?;
-            done += chunk.len() as u64;
+            done += data.len() as u64;
         }
         Ok(())
     }
@@ -136,84 +127,79 @@ impl AdioFile {
         params: &SieveParams,
     ) -> Result<u64, Partial> {
         let block = first_block(&rest, params.buffer);
-        if params.sieves_write(self.properties(), Shape::of(&block)) {
-            let span = block.span();
-            let sieved = self.guarded(span.clone(), LockKind::Exclusive, params, |locked| {
-                let scatter =
-                    |old: &mut [u8]| source.scatter(0, block, &mut FileImage::new(span.start, old));
-                locked
-                    .then(|| self.read_modify_write(span.clone(), scatter))
-                    .transpose()
-            })?;
-            if sieved.is_some() {
-                return Ok(block.len());
-            }
+        let start = block.span().start;
+        let scatter = |old: &mut [u8]| source.scatter(0, block, &mut FileImage::new(start, old));
+        if self.sieve(block.span(), Shape::of(&block), params, scatter)? {
+            return Ok(block.len());
         }
         let list = first_list(&rest, block, params.buffer);
-        self.guarded(list.span(), LockKind::Shared, params, |_| {
-            self.write_exact(source, list)
-        })?;
+        if is_listable(source.layout()) {
+            self.write_in_place(source, list, params)?;
+        } else {
+            self.with_buffer(list.len(), |packed| {
+                source.pack(0, packed);
+                self.write_in_place(&Source::from(&*packed), list, params)
+            })?;
+        }
         Ok(list.len())
     }
 
-    /// Reads `span`, lets `modify` change it, and writes it back.
+    /// Reads `span`, lets `modify` change it, and writes it back, if that pays and the lock can be
+    /// had. Tells whether it did.
+    fn sieve(
+        &self,
+        span: Range<u64>,
+        shape: Shape,
+        params: &SieveParams,
+        modify: impl FnOnce(&mut [u8]),
+    ) -> Result<bool, Partial> {
+        if !params.sieves_write(self.properties(), shape) {
+            return Ok(false);
+        }
+        let Some(lock) = self.lock_for_sieve(span.clone(), shape.pieces, params)? else {
+            return Ok(false);
+        };
+        let written = self.read_modify_write(span, params, modify);
+        // The gaps must reach the servers before a neighbour may write them. Under a lock for all
+        // ranks, that is seen to at the end of the step.
+        let flushed = if params.locking == Locking::HeldForAll {
+            Ok(())
+        } else {
+            self.flush()
+        };
+        written.map_err(|partial| partial.cause)?;
+        flushed.and(lock.release())?;
+        Ok(true)
+    }
+
     fn read_modify_write(
         &self,
         span: Range<u64>,
+        params: &SieveParams,
         modify: impl FnOnce(&mut [u8]),
     ) -> Result<(), Partial> {
-        self.with_buffer(span.end - span.start, |image| {
-            let got = self
-                .read_at(span.start, image)
-                .map_err(|partial| partial.cause)?;
-            image[to_usize(got)..].fill(0);
-            modify(image);
-            Ok(self
-                .write_at(span.start, image)
-                .map_err(|partial| partial.cause)?)
+        self.with_buffer(span.end - span.start, |data| {
+            let (offset, got) = (span.start, self.read_at(span.start, data)?);
+            data[to_usize(got)..].fill(0);
+            modify(data);
+            match params.locking {
+                // The lock may be another node's.
+                Locking::HeldForAll => self.write_unlocked(&[WriteTransfer { offset, data }]),
+                _ => self.write_at(offset, data),
+            }
         })
     }
 
-    fn write_exact(&self, source: &Source<'_>, extents: Selection<'_>) -> Result<(), Partial> {
-        if is_listable(source.layout()) {
-            return self.write_in_place(source, extents);
-        }
-        self.with_buffer(extents.len(), |packed| {
-            source.pack(0, packed);
-            self.write_in_place(&Source::from(&*packed), extents)
-        })
-    }
-
-    fn write_in_place(&self, source: &Source<'_>, extents: Selection<'_>) -> Result<(), Partial> {
+    fn write_in_place(
+        &self,
+        source: &Source<'_>,
+        extents: Selection<'_>,
+        params: &SieveParams,
+    ) -> Result<(), Partial> {
         let mut transfers = Vec::new();
         source.pair(0, extents, |offset, data| {
             transfers.push(WriteTransfer { offset, data })
         });
-        self.write_list(&transfers)
-    }
-
-    /// Runs `write` under the lock that `params` calls for, telling it whether one is held.
-    fn guarded<T>(
-        &self,
-        span: Range<u64>,
-        kind: LockKind,
-        params: &SieveParams,
-        write: impl FnOnce(bool) -> Result<T, Partial>,
-    ) -> Result<T, Partial> {
-        if params.lock_held || params.sieve == Sieve::Never {
-            return write(params.lock_held);
-        }
-        if kind == LockKind::Shared
-            && let Some(_kept) = self.keeper.borrow()
-        {
-            return write(true);
-        }
-        let Some(lock) = self.lock_if_supported(span, kind, params.lock_timeout)? else {
-            return write(false);
-        };
-        let result = write(true)?;
-        lock.release()?;
-        self.keeper.count_write(kind);
-        Ok(result)
+        self.write_guarded(&transfers, params)
     }
 }

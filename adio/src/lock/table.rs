@@ -1,62 +1,160 @@
-//! The range locks of one open file.
+//! The range locks of one open file, and the flush that has to precede giving one up.
 
-use std::io;
 use std::ops::Range;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool,
+    Ordering::{Relaxed, SeqCst},
+};
+use std::sync::{Arc, Mutex};
+use std::{io, mem};
 
-use crate::{Device, LockKind, hold};
+use super::reserved::PROBES;
+use crate::errno::explained;
+use crate::{Device, LockKind, Phase, PhaseTimers, hold};
 
 /// A device, and the ranges that it has locked. The kernel merges the locks of one open file, so
 /// that one thread's unlock would undo another's lock; overlapping requests therefore take turns.
 pub(crate) struct LockTable {
     pub device: Box<dyn Device>,
+    pub timers: Arc<PhaseTimers>,
     held: Mutex<Vec<Range<u64>>>,
-    unsupported: AtomicBool,
+    /// The file system has been found to have no locks that are of use.
+    lockless: AtomicBool,
+    /// Locks are not even to be tried, since they would be granted and exclude no other node.
+    forgone: AtomicBool,
+    /// This open has written since its last flush.
+    unflushed: AtomicBool,
+    /// Held during a flush, so that a thread that finds nothing left to flush waits for its end.
+    flushing: Mutex<()>,
 }
 
-/// What came of asking for a lock.
+/// Why a lock was not granted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Attempt {
-    Granted,
+pub(super) enum Refusal {
     /// This open file holds some of the range.
     HeldHere,
     HeldElsewhere,
+    /// The file system has no locks.
+    NoLocks,
+}
+
+/// Who holds a reserved byte.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Holder {
+    /// An open of weftio's, this one included.
+    Weftio,
+    /// Another program, whose lock begins among the data.
+    Foreign(LockKind),
+}
+
+/// A range lock, held until it is released or dropped.
+#[must_use]
+pub struct RangeLock {
+    /// `None` once released.
+    table: Option<Arc<LockTable>>,
+    range: Range<u64>,
 }
 
 impl LockTable {
-    pub fn new(device: Box<dyn Device>) -> Self {
+    pub fn new(device: Box<dyn Device>, timers: Arc<PhaseTimers>) -> Self {
         Self {
             device,
+            timers,
             held: Mutex::default(),
-            unsupported: AtomicBool::default(),
+            lockless: AtomicBool::default(),
+            forgone: AtomicBool::default(),
+            unflushed: AtomicBool::default(),
+            flushing: Mutex::default(),
         }
     }
 
-    /// Whether the file system has been found to have no locks.
-    pub(super) fn is_unsupported(&self) -> bool {
-        self.unsupported.load(Relaxed)
+    pub(super) fn is_lockless(&self) -> bool {
+        self.lockless.load(Relaxed)
     }
 
-    pub(super) fn try_lock(&self, range: &Range<u64>, kind: LockKind) -> io::Result<Attempt> {
-        if !self.claim(range) {
-            return Ok(Attempt::HeldHere);
+    pub(super) fn forgo_locks(&self) {
+        self.forgone.store(true, Relaxed);
+        self.lockless.store(true, Relaxed);
+    }
+
+    /// Asks for a lock once.
+    pub(super) fn try_lock(
+        self: &Arc<Self>,
+        range: Range<u64>,
+        kind: LockKind,
+    ) -> io::Result<Result<RangeLock, Refusal>> {
+        if self.forgone.load(Relaxed) {
+            return Ok(Err(Refusal::NoLocks));
+        } else if !self.claim(&range) {
+            return Ok(Err(Refusal::HeldHere));
         }
-        let outcome = self.device.try_lock(range.clone(), kind);
+        let outcome = self.request(|device| device.try_lock(range.clone(), kind));
         if matches!(outcome, Ok(true)) {
-            return Ok(Attempt::Granted);
+            return Ok(Ok(RangeLock {
+                table: Some(Arc::clone(self)),
+                range,
+            }));
         }
-        self.forget(range);
-        if matches!(&outcome, Err(error) if error.kind() == io::ErrorKind::Unsupported) {
-            self.unsupported.store(true, Relaxed);
+        self.forget(&range);
+        match outcome {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => {
+                self.lockless.store(true, Relaxed);
+                Ok(Err(Refusal::NoLocks))
+            }
+            outcome => outcome.map(|_| Err(Refusal::HeldElsewhere)),
         }
-        outcome.map(|_| Attempt::HeldElsewhere)
     }
 
-    pub(super) fn unlock(&self, range: &Range<u64>) -> io::Result<()> {
-        let unlocked = self.device.unlock(range.clone());
-        self.forget(range);
-        unlocked
+    /// Asks who holds the reserved `byte`. Where there are several, the answer may name any.
+    pub(super) fn holder(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
+        if hold(&self.held).contains(&byte) {
+            return Ok(Some(Holder::Weftio));
+        }
+        let lock = self.request(|device| device.locked_elsewhere(byte))?;
+        Ok(lock.map(|lock| {
+            if lock.range.start < PROBES.start {
+                Holder::Foreign(lock.kind)
+            } else {
+                Holder::Weftio
+            }
+        }))
+    }
+
+    /// Notes a write, once it has ended, whether well or not.
+    #[inline]
+    pub fn note_write(&self) {
+        if self.device.properties().needs_flush {
+            self.unflushed.store(true, SeqCst);
+        }
+    }
+
+    pub fn has_unflushed(&self) -> bool {
+        self.unflushed.load(SeqCst)
+    }
+
+    /// Hands this open's writes to the file servers, if it has made any that need it.
+    pub fn flush(&self) -> io::Result<()> {
+        self.flush_by(false, |device| device.flush_client_cache())
+    }
+
+    /// Runs `flush` if there is something to flush, or `always`.
+    pub fn flush_by(
+        &self,
+        always: bool,
+        flush: impl FnOnce(&dyn Device) -> io::Result<()>,
+    ) -> io::Result<()> {
+        if !(always || self.device.properties().needs_flush) {
+            return Ok(());
+        }
+        let _turn = hold(&self.flushing);
+        if !(self.unflushed.swap(false, SeqCst) || always) {
+            return Ok(());
+        }
+        self.timers.time(Phase::Flushes, || flush(&*self.device))
+    }
+
+    fn request<T>(&self, request: impl FnOnce(&dyn Device) -> T) -> T {
+        self.timers.time(Phase::Locks, || request(&*self.device))
     }
 
     fn claim(&self, range: &Range<u64>) -> bool {
@@ -72,5 +170,46 @@ impl LockTable {
 
     fn forget(&self, range: &Range<u64>) {
         hold(&self.held).retain(|other| other != range);
+    }
+}
+
+/// The error of a call that cannot do without a lock.
+pub(super) fn no_locks() -> io::Error {
+    explained(
+        libc::EOPNOTSUPP,
+        "the file system has no range locks that exclude other nodes",
+    )
+}
+
+impl RangeLock {
+    /// A lock on no bytes.
+    pub(super) fn empty() -> Self {
+        Self {
+            table: None,
+            range: 0..0,
+        }
+    }
+
+    /// Flushes what was written, so that the next holder sees it, and unlocks. On a networked file
+    /// system this is where a write can fail.
+    pub fn release(mut self) -> io::Result<()> {
+        self.unlock()
+    }
+
+    fn unlock(&mut self) -> io::Result<()> {
+        let (Some(table), range) = (self.table.take(), mem::take(&mut self.range)) else {
+            return Ok(());
+        };
+        let flushed = table.flush();
+        let unlocked = table.request(|device| device.unlock(range.clone()));
+        table.forget(&range);
+        flushed.and(unlocked)
+    }
+}
+
+impl Drop for RangeLock {
+    fn drop(&mut self) {
+        // Reached while held only on a path that already has an error to report.
+        let _ = self.unlock();
     }
 }

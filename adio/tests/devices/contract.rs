@@ -246,7 +246,7 @@ pub fn two_opens_share_the_file(subject: &Subject) {
     for (writer, reader, text) in [(&first, &second, "one"), (&second, &first, "longer")] {
         put(&**writer, 0, text.as_bytes());
         writer.flush_client_cache().unwrap();
-        reader.revalidate_cache().unwrap();
+        reader.revalidate_cache();
         assert_eq!(content(&**reader), text.as_bytes());
     }
 }

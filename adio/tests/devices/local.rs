@@ -50,7 +50,8 @@ pub fn the_traits_tell_the_truth(subject: &Subject) {
     let in_memory = tempfile::NamedTempFile::new_in("/dev/shm").unwrap();
     let properties = subject.at(in_memory.path()).open().properties().clone();
     assert_eq!(properties.file_system, "tmpfs");
-    assert!(properties.rewritable && !properties.networked && properties.stripe.is_none());
+    assert!(properties.rewritable && !properties.networked);
+    assert!(device.striping().components.is_empty());
 }
 
 pub fn the_size_limit_is_an_error(subject: &Subject) {

@@ -10,19 +10,21 @@ mod node_map;
 use std::mem;
 use std::sync::Arc;
 
+use weftio_adio::LEASE_WORDS;
 use weftio_datatype::to_usize;
 
 pub use self::agreement::SharedError;
 use self::node_map::NodeMap;
 use crate::plan::Topology;
 use crate::shm::{
-    CollectiveBuffer, CopyMode, Counter, NO_KEY, PAGE, Segment, ShmSync, WriteCombineBuffer,
+    CollectiveBuffer, CopyMode, NO_KEY, PAGE, Segment, SharedWords, ShmSync, WriteCombineBuffer,
 };
 use crate::transport::{NoTransport, Transport, allgather, to_bytes, to_words};
 
-/// The control segment holds the counter, on a cache line of its own, then the words of two
-/// [`ShmSync`]s, and, if all ranks are on one node, the write-combining buffer.
-const COUNTER_BYTES: usize = 128;
+/// The control segment holds the counter and the lease's words, on cache lines of their own, then
+/// the words of two [`ShmSync`]s, and the write-combining buffer.
+const LEASE_AT: usize = 128;
+const SYNC_AT: usize = 256;
 /// An idle communicator keeps buffers up to this size, so that the next file need not fault them in.
 const KEPT_BUFFER_BYTES: usize = 32 << 20;
 
@@ -34,7 +36,8 @@ pub struct Comm {
     node_map: NodeMap,
     /// The flat map, for calls that cannot use `node_map`.
     flat_map: Option<NodeMap>,
-    counter: Option<Counter>,
+    /// `None` if shared memory could not be had.
+    control: Option<Arc<Segment>>,
     write_combine: Option<WriteCombineBuffer>,
     has_transport: bool,
 }
@@ -53,9 +56,9 @@ impl Comm {
             members.partition_point(|&other| other < rank),
             members.len(),
         );
-        let second_sync = COUNTER_BYTES + ShmSync::bytes(ranks, topology.nodes());
+        let second_sync = SYNC_AT + ShmSync::bytes(ranks, topology.nodes());
         let syncs_end = second_sync + ShmSync::bytes(ranks, 0);
-        let ring = (ranks > 1 && ranks == size).then(|| syncs_end.next_multiple_of(PAGE));
+        let ring = (size > 1).then(|| syncs_end.next_multiple_of(PAGE));
         let len = ring.map_or(syncs_end, |start| {
             start + to_usize(WriteCombineBuffer::BYTES)
         });
@@ -66,13 +69,13 @@ impl Comm {
         };
         let sync =
             |start| (ranks > 1).then(|| ShmSync::new(Arc::clone(&segment), start, place, ranks));
-        let mut first = sync(COUNTER_BYTES);
+        let mut first = sync(SYNC_AT);
         let spins = first
             .as_mut()
             .is_some_and(|sync| sync.has_core_for_each(comm.transport()));
         let [first, second] = [first, sync(second_sync)].map(|sync| Some(sync?.spinning(spins)));
         comm.node_map = NodeMap::new(Arc::clone(&topology), first);
-        comm.counter = (topology.nodes() == 1).then(|| Counter(Arc::clone(&segment)));
+        comm.control = Some(Arc::clone(&segment));
         comm.write_combine = ring.map(|start| WriteCombineBuffer::new(Arc::clone(&segment), start));
 
         let node = Arc::new(Topology::from_leaders(vec![0; ranks]));
@@ -90,7 +93,7 @@ impl Comm {
             topology,
             node_map,
             flat_map: None,
-            counter: None,
+            control: None,
             write_combine: None,
             has_transport: true,
         }
@@ -131,8 +134,22 @@ impl Comm {
     }
 
     /// A word that every rank can update at any time, if they all share memory.
-    pub fn counter(&self) -> Option<Counter> {
-        self.counter.clone()
+    pub fn counter(&self) -> Option<SharedWords> {
+        self.control_words(0, 1)
+            .filter(|_| self.topology.nodes() == 1)
+    }
+
+    /// The words in which this node's ranks keep the lease of the file that is open.
+    pub fn lease_words(&self) -> Option<SharedWords> {
+        self.control_words(LEASE_AT, LEASE_WORDS)
+    }
+
+    fn control_words(&self, start: usize, count: usize) -> Option<SharedWords> {
+        Some(SharedWords {
+            segment: self.control.clone()?,
+            start,
+            count,
+        })
     }
 
     /// The transport, for messages of the caller's own.
@@ -216,7 +233,7 @@ impl Comm {
         self.node_map.topology.node_of(self.rank())
     }
 
-    fn leads_node(&self) -> bool {
+    pub(crate) fn leads_node(&self) -> bool {
         self.node_map.topology.members(self.node())[0] == self.rank()
     }
 }

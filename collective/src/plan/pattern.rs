@@ -26,6 +26,9 @@ pub struct AccessPattern {
     /// All offsets and lengths, or-ed together.
     pub alignment_bits: u64,
     fingerprint: Fingerprint,
+    /// The ranks' spans are known to lie apart. Whether that shows depends on the order of merging,
+    /// which is the same on all ranks.
+    spans_apart: bool,
     /// Some rank has a further step to take.
     pub more: bool,
 }
@@ -55,6 +58,7 @@ impl AccessPattern {
             } else {
                 Fingerprint::default()
             },
+            spans_apart: true,
             more,
         }
     }
@@ -71,6 +75,9 @@ impl AccessPattern {
             ranks: self.ranks + other.ranks,
             alignment_bits: self.alignment_bits | other.alignment_bits,
             fingerprint: self.fingerprint + other.fingerprint,
+            spans_apart: self.spans_apart
+                && other.spans_apart
+                && (self.end <= other.start || other.end <= self.start),
             more: self.more || other.more,
         }
     }
@@ -88,6 +95,11 @@ impl AccessPattern {
     /// Whether the accesses cover their region exactly once: no hole and no overlap.
     pub fn covers_exactly_once(&self) -> bool {
         self.bytes == self.region_len() && self.fingerprint == Fingerprint::of_range(&self.region())
+    }
+
+    /// Whether it is certain that no two ranks write the same byte.
+    pub fn is_free_of_overlaps(&self) -> bool {
+        self.spans_apart || self.covers_exactly_once()
     }
 
     /// Whether the ranks' spans overlap, with a fair share of gaps for one another to fill.
@@ -118,7 +130,7 @@ impl AccessPattern {
             self.ranks,
             self.alignment_bits,
             self.fingerprint.to_word(),
-            self.more.into(),
+            u64::from(self.more) | u64::from(self.spans_apart) << 1,
         ]
     }
 
@@ -134,7 +146,8 @@ impl AccessPattern {
             ranks: words[6],
             alignment_bits: words[7],
             fingerprint: Fingerprint::from_word(words[8]),
-            more: words[9] != 0,
+            spans_apart: words[9] & 2 != 0,
+            more: words[9] & 1 != 0,
         }
     }
 }

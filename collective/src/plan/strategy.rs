@@ -1,8 +1,11 @@
 //! The choice, for each call, of whether to exchange data.
 
-use weftio_adio::{Direction, SieveParams, Stripe};
+use std::ops::Range;
+
+use weftio_adio::{Direction, SieveParams, Stripe, Striping};
 
 use super::AccessPattern;
+use super::topology::matching;
 
 /// The user's say in the choice: `romio_cb_read` or `romio_cb_write`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,6 +25,8 @@ pub enum CbMode {
 pub struct FsInfo {
     /// Nodes have caches of their own, and a lock costs a round trip.
     pub networked: bool,
+    /// Other nodes see a write only once it has been flushed, which costs a round trip.
+    pub needs_flush: bool,
     /// Each transfer waits for a server or a disk, rather than the page cache.
     pub slow_calls: bool,
     /// The alignment of cheap transfers.
@@ -35,7 +40,7 @@ pub struct FsInfo {
 pub enum Strategy {
     /// Each rank accesses the file as it would in an independent call.
     Independent,
-    /// Each rank writes exactly its own pieces, under one lock for all.
+    /// Each rank writes exactly its own pieces, under one lock for all, or one lease for each node.
     IndependentUnderOneLock,
     /// Aggregators access the file for everyone.
     TwoPhase,
@@ -66,6 +71,10 @@ pub struct AccessParams<'a> {
     pub cb_mode: CbMode,
     /// The ranks that access the file in two-phase I/O.
     pub aggregators: &'a [usize],
+    /// The file's layout, if it has several components and so `fs.stripe` holds for a part only.
+    pub components: Option<&'a Striping>,
+    /// The user has chosen the number of aggregators, whatever the stripe count.
+    pub cb_nodes_given: bool,
     /// The most bytes that an aggregator buffers.
     pub cb_buffer_size: u64,
     /// The user says that the ranks' accesses together leave no holes.
@@ -74,6 +83,24 @@ pub struct AccessParams<'a> {
     pub fs: FsInfo,
 }
 
+impl AccessParams<'_> {
+    /// The settings for an access to `region`, with the stripe and the number of aggregators that
+    /// suit the layout there.
+    #[must_use]
+    pub fn for_region(mut self, region: &Range<u64>) -> Self {
+        if let Some(components) = self.components {
+            self.fs.stripe = components.covering(region);
+            if !self.cb_nodes_given {
+                self.aggregators =
+                    &self.aggregators[..matching(self.aggregators.len(), self.fs.stripe)];
+            }
+        }
+        self
+    }
+}
+
+/// Up to this many pieces a rank are moved sooner by their own node than through another.
+const FEW_PIECES: u64 = 2;
 /// Reading the page cache this many times over beats passing its bytes between distant cores.
 const CHEAP_REREADS: u64 = 3;
 
@@ -133,7 +160,18 @@ pub fn choose(
         }
         CbMode::Enable => (TwoPhase, "collective buffering is enabled"),
         _ if pattern.ranks < 2 => (Independent, "at most one rank has data"),
+        // Only an exchange can order overlaps without a lock for each rank.
+        _ if atomic && writing && fs.networked && !pattern.is_free_of_overlaps() => {
+            (TwoPhase, "atomic writes may overlap")
+        }
         _ if pattern.is_sparse() => (Independent, "the pieces are far apart"),
+        _ if fs.networked
+            && !large
+            && pattern.pieces <= FEW_PIECES * pattern.ranks
+            && (fs.needs_flush || !writing) =>
+        {
+            (Independent, "a few pieces a rank stay on their node")
+        }
         _ if fs.slow_calls && piece < 64 << 10 => (TwoPhase, "small pieces on slow storage"),
         _ if !pattern.is_interleaved() => (Independent, "the ranks' pieces do not interleave"),
         _ if !(writing || fs.slow_calls || close_cores) && pattern.rereads() <= CHEAP_REREADS => (

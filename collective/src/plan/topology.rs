@@ -81,20 +81,20 @@ impl Topology {
                 break;
             }
         }
-        let servers = stripe
-            .and_then(|stripe| stripe.factor)
-            .map_or(1, |factor| factor.max(1) as usize);
         chosen.truncate(
             total
-                .unwrap_or_else(|| matching(chosen.len(), servers))
+                .unwrap_or_else(|| matching(chosen.len(), stripe))
                 .max(1),
         );
         chosen
     }
 }
 
-/// The largest multiple or divisor of `servers` up to `available`, unless that idles over half.
-fn matching(available: usize, servers: usize) -> usize {
+/// The largest multiple or divisor of the stripe count up to `available`, unless that idles over half.
+pub(super) fn matching(available: usize, stripe: Option<Stripe>) -> usize {
+    let servers = stripe
+        .and_then(|stripe| stripe.factor)
+        .map_or(1, |factor| factor.max(1) as usize);
     let fits = |count: &usize| count.is_multiple_of(servers) || servers.is_multiple_of(*count);
     (available.div_ceil(2)..=available)
         .rev()

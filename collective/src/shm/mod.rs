@@ -16,13 +16,18 @@ pub(crate) use self::segment::{NO_KEY, PAGE, Segment};
 pub(crate) use self::sync::{BarrierEpoch, RECORD_WORDS, ShmSync};
 pub(crate) use self::write_combine::WriteCombineBuffer;
 
-/// A word that all ranks of a node share: the first of a segment.
+/// Words that all ranks of a node can update at any time.
 #[derive(Debug, Clone)]
-pub struct Counter(pub(crate) Arc<Segment>);
+pub struct SharedWords {
+    pub(crate) segment: Arc<Segment>,
+    /// Where they start in the segment, in bytes.
+    pub(crate) start: usize,
+    pub(crate) count: usize,
+}
 
-impl Counter {
-    /// The word.
-    pub fn word(&self) -> &AtomicU64 {
-        &self.0.words(0, 1)[0]
+impl AsRef<[AtomicU64]> for SharedWords {
+    #[inline]
+    fn as_ref(&self) -> &[AtomicU64] {
+        self.segment.words(self.start, self.count)
     }
 }

@@ -1,4 +1,4 @@
-//! Where the ranks of a single node merge small writes, for one of them to write.
+//! Where the ranks of a node merge small writes, for one of them to write.
 
 use std::ops::Range;
 use std::slice;

@@ -1,9 +1,13 @@
-//! The one lock that the first aggregator holds for all ranks during a collective step.
+//! The one lock that the first aggregator may hold for all ranks during a collective step.
+//!
+//! Most steps need none: their writers join their nodes' leases. It is taken for an atomic step that
+//! does not have the file to itself, and for a write whose holes the aggregators may sieve.
 
 use std::io;
 
 use weftio_adio::{
-    AdioFile, Device, Direction, Failure, LockKind, Phase, RangeLock, Sieve, SieveParams,
+    AdioFile, Direction, Failure, LockKind, Locking, Phase, RangeLock, Sieve, SieveLock,
+    SieveParams,
 };
 use weftio_datatype::Selection;
 
@@ -12,122 +16,139 @@ use crate::plan::AccessPattern;
 
 /// One rank's part in the lock on the aggregate access region.
 pub(super) struct RegionLock<'a> {
-    lock: Option<RangeLock<'a>>,
-    /// The file, if this rank accesses it.
-    file: Option<&'a AdioFile>,
-    params: SieveParams,
-    revalidated: io::Result<()>,
+    /// The locks, on the first aggregator.
+    held: Held<'a>,
+    /// Whether any are held there.
+    is_locked: bool,
+    /// How this rank is to write during the step.
+    pub params: SieveParams,
+}
+
+#[derive(Default)]
+struct Held<'a> {
+    sieve: Option<SieveLock<'a>>,
+    atomic: Option<RangeLock>,
 }
 
 impl<'a> RegionLock<'a> {
-    /// Waits until the region is locked, and opens the file if this rank `accesses` it. Collective.
+    /// Waits until the region is locked, if it has to be. Collective.
     pub fn take(
         context: &mut Context<'a>,
         pattern: &AccessPattern,
-        accesses: bool,
         extents: Selection<'_>,
     ) -> Result<Self, Failure> {
-        let prepared = lock_region(context, pattern, extents)
-            .and_then(|lock| Ok((lock, accesses.then(context.file).transpose()?)));
-        let unlocked = matches!(prepared, Ok((None, _))) && context.is_first_aggregator();
-        let mine = [prepared.is_err(), unlocked];
-        let [failed, unlocked] = context.timed(Phase::Planning, |comm| comm.any(mine));
+        let asked = context.params.sieve;
+        let would_sieve = context.params.direction == Direction::Write
+            && !pattern.covers_exactly_once()
+            && asked.sieve != Sieve::Never
+            && asked.outweighs_locks(
+                context.params.fs.networked,
+                pattern.pieces / context.params.aggregators.len() as u64,
+            );
+        if would_sieve {
+            context
+                .file
+                .opened()
+                .into_iter()
+                .for_each(AdioFile::make_way_for_sieves);
+        }
+        let held = lock_region(context, pattern, would_sieve, extents);
+        let [failed, sieves] = if would_sieve || context.needs_atomic_lock() {
+            let mine = [
+                held.is_err(),
+                held.as_ref().is_ok_and(|held| held.sieve.is_some()),
+            ];
+            context.timed(Phase::Planning, |comm| comm.any(mine))
+        } else {
+            [false; 2]
+        };
         if failed {
-            // The lock is released before the other ranks can return.
             let agreed = context
                 .comm
-                .agree_on_error(prepared.map(drop).map_err(Failure::from));
+                .agree_on_error(held.map(drop).map_err(Failure::from));
             return Err(agreed.expect_err("a rank has failed"));
         }
-        let (lock, file) = prepared?;
-        // A lock renews the cache of its holder's node only, so the other readers must ask.
-        let reads = context.params.direction == Direction::Read || !pattern.covers_exactly_once();
-        let revalidated = on_client(context, file.filter(|_| reads && !unlocked), |device| {
-            device.revalidate_cache()
-        });
-        let mut params = SieveParams {
-            lock_held: true,
-            ..context.params.sieve
-        };
-        if unlocked || revalidated.is_err() {
-            params.sieve = Sieve::Never;
+        let is_locked = sieves || context.needs_atomic_lock();
+        if is_locked && let Some(file) = context.file.opened() {
+            // A lock revalidates the cache of its holder's node only.
+            file.device().revalidate_cache();
         }
+        let params = SieveParams {
+            sieve: if sieves { asked.sieve } else { Sieve::Never },
+            locking: if is_locked {
+                Locking::HeldForAll
+            } else {
+                asked.locking
+            },
+            ..asked
+        };
+        // Without the exchange above, a file that would not open fails again in the step itself.
         Ok(Self {
-            lock,
-            file,
+            held: held.unwrap_or_default(),
+            is_locked,
             params,
-            revalidated,
         })
     }
 
-    /// The file, if this rank accesses it, and how to do so under the lock.
-    pub fn device(&self) -> Option<(&'a AdioFile, SieveParams)> {
-        Some((self.file?, self.params))
-    }
-
-    /// Waits until all ranks have flushed their writes, unlocks, and agrees on the result. Collective.
+    /// Waits until all ranks have flushed what they must, unlocks, and agrees on the result.
+    /// Collective.
     pub fn release(
         self,
         context: &mut Context<'_>,
         mut result: LocalResult,
         extents: Selection<'_>,
     ) -> StepResult {
-        let written = self
-            .file
-            .filter(|_| context.params.direction == Direction::Write);
-        result.and(
-            self.revalidated
-                .and_then(|()| on_client(context, written, |device| device.flush_client_cache())),
-        );
+        if self.is_locked || context.params.atomic {
+            result.and(context.flush());
+        }
+        if !self.is_locked {
+            return context.conclude(extents, result);
+        }
         let [stop] = context.timed(Phase::Exchange, |comm| comm.min([result.stop()]));
-        result.and(self.lock.map_or(Ok(()), RangeLock::release));
+        result.and(self.held.sieve.map_or(Ok(()), SieveLock::release));
+        result.and(self.held.atomic.map_or(Ok(()), RangeLock::release));
         context.agree(extents, stop, result.into_result())
     }
 }
 
-/// The first aggregator locks the region, and announces what it knows will be written whole.
+/// The first aggregator takes the locks, and announces what it knows will be written whole.
 fn lock_region<'a>(
     context: &Context<'a>,
     pattern: &AccessPattern,
+    would_sieve: bool,
     extents: Selection<'_>,
-) -> io::Result<Option<RangeLock<'a>>> {
+) -> io::Result<Held<'a>> {
+    let mut held = Held::default();
     if !context.is_first_aggregator() {
-        return Ok(None);
+        return Ok(held);
     }
-    let (file, params, region) = ((context.file)()?, &context.params, pattern.region());
-    let (kind, timeout) = (
-        LockKind::for_atomic(params.direction),
-        params.sieve.lock_timeout,
+    let (file, region, direction) = (
+        context.file.open()?,
+        pattern.region(),
+        context.params.direction,
     );
-    let lock = match params.direction {
-        _ if params.atomic => Some(file.lock(region.clone(), kind, timeout)?),
-        Direction::Write if params.sieve.sieve != Sieve::Never => {
-            file.lock_if_supported(region.clone(), kind, timeout)?
-        }
-        _ => None,
-    };
-    if params.direction == Direction::Write {
-        context.timers.time(Phase::Device, || {
-            if pattern.covers_exactly_once() {
-                file.device().expect_write(region);
-            } else if lock.is_some() {
-                // We know only this rank's extents. If they alone are dense enough to sieve, so are
-                // those of all ranks, and it is safe to reserve their span.
-                file.expect_sieve(extents, &params.sieve);
-            }
-        });
+    let mut params = context.params.sieve;
+    if context.needs_atomic_lock() {
+        held.atomic = Some(file.lock(
+            region.clone(),
+            LockKind::for_atomic(direction),
+            params.lock_timeout,
+        )?);
+        params.locking = Locking::Held;
     }
-    Ok(lock)
-}
-
-/// Runs `action` if there is a `file`, and it is on a networked file system.
-fn on_client(
-    context: &Context<'_>,
-    file: Option<&AdioFile>,
-    action: impl FnOnce(&dyn Device) -> io::Result<()>,
-) -> io::Result<()> {
-    file.filter(|_| context.params.fs.networked)
-        .map_or(Ok(()), |file| {
-            context.timers.time(Phase::Device, || action(file.device()))
-        })
+    if would_sieve {
+        held.sieve = file.lock_for_all_sieves(region.clone(), pattern.pieces, &params)?;
+    }
+    if held.sieve.is_some() {
+        // We know only this rank's extents. If they alone are dense enough to sieve, so are those
+        // of all ranks, and it is safe to reserve their span.
+        context
+            .timers
+            .time(Phase::Device, || file.expect_sieve(extents, &params));
+    } else if direction == Direction::Write && pattern.covers_exactly_once() {
+        context
+            .timers
+            .time(Phase::Device, || file.device().expect_write(region));
+    }
+    Ok(held)
 }

@@ -83,16 +83,22 @@ pub(super) fn reserve(context: &mut Context<'_>, plan: &TwoPhasePlan<'_>) -> boo
     context.timed(Phase::Planning, reserve).is_some()
 }
 
-/// Runs all rounds of `plan`, whose buffers are [reserved](reserve). An aggregator passes its
-/// `file`. Collective.
+/// Runs all rounds of `plan`, whose buffers are [reserved](reserve). Aggregators write as `params`
+/// say. Collective.
 pub(super) fn run(
     context: &mut Context<'_>,
     plan: TwoPhasePlan<'_>,
-    file: Option<(&AdioFile, SieveParams)>,
+    params: SieveParams,
     data: &mut Data<'_>,
     extents: Selection<'_>,
 ) -> LocalResult {
     let (aggregators, timers) = (context.params.aggregators, context.timers);
+    let opened = aggregators
+        .contains(&context.comm.rank())
+        .then(|| context.file.open());
+    let file = opened
+        .as_ref()
+        .and_then(|opened| Some((*opened.as_ref().ok()?, params)));
     let result = plan.with_buffer(context.comm, aggregators, |comm, buffer| {
         let mut pipeline = Pipeline::new(comm, buffer, plan, aggregators, file, timers, extents);
         match data {
@@ -106,7 +112,9 @@ pub(super) fn run(
         }
         pipeline.result
     });
-    result.expect("the buffers are reserved")
+    let mut result = result.expect("the buffers are reserved");
+    result.and(opened.transpose().map(drop));
+    result
 }
 
 struct Pipeline<'a> {
@@ -114,7 +122,7 @@ struct Pipeline<'a> {
     buffer: &'a CollectiveBuffer,
     plan: TwoPhasePlan<'a>,
     aggregators: &'a [usize],
-    /// The file and how to write it, if this rank aggregates.
+    /// The file and how to write it, if this rank aggregates and could open it.
     file: Option<(&'a AdioFile, SieveParams)>,
     timers: &'a PhaseTimers,
     extents: Selection<'a>,

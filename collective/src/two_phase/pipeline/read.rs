@@ -13,12 +13,14 @@ use crate::two_phase::message::{Description, describe};
 impl Pipeline<'_> {
     /// Reads this aggregator's round range of `round`.
     pub(super) fn read_domain(&mut self, round: &Round) {
-        let (Some((slot, offset, used)), Some((file, _))) = (self.own_domain(round), self.file)
-        else {
+        let Some((slot, offset, used)) = self.own_domain(round) else {
             return;
         };
         let mut valid_end = used.start;
-        if !used.is_empty() && !self.result.has_failed_below(used.start) {
+        if let Some((file, _)) = self.file
+            && !used.is_empty()
+            && !self.result.has_failed_below(used.start)
+        {
             // SAFETY: all ranks have left the slot, and wait for this one's next barrier.
             let image = unsafe { slot.bytes_mut() };
             match file.read_at(
@@ -26,7 +28,7 @@ impl Pipeline<'_> {
                 &mut image[to_usize(used.start - offset)..to_usize(used.end - offset)],
             ) {
                 Ok(got) => valid_end += got,
-                Err(partial) => self.result.failure = Some((used.start, partial.cause)),
+                Err(partial) => self.result.failure = Some((used.start, partial.cause.into())),
             }
             if valid_end < used.end {
                 self.result.end_of_file =

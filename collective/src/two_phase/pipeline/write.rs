@@ -105,22 +105,19 @@ impl<'a> Pipeline<'a> {
 
     /// Writes this aggregator's round range of `round`.
     pub(super) fn write_domain(&mut self, round: &Round) {
-        let (Some((slot, offset, used)), Some((file, params))) =
-            (self.own_domain(round), self.file)
-        else {
+        let Some((slot, offset, used)) = self.own_domain(round) else {
             return;
         };
         // SAFETY: all ranks are done with the slot, and stay off it until this one has moved on.
         let (image, coverage) = (unsafe { slot.bytes() }, self.coverage(&slot));
-        let outcome = if used.is_empty() || self.result.has_failed_below(used.start) {
-            Ok(())
-        } else if self.plan.hole_free {
-            file.write_at(
-                used.start,
-                &image[to_usize(used.start - offset)..to_usize(used.end - offset)],
-            )
-        } else {
-            file.write_runs(offset, image, coverage, &params)
+        let outcome = match self.file {
+            _ if used.is_empty() || self.result.has_failed_below(used.start) => Ok(()),
+            None => Ok(()),
+            Some((file, params)) if self.plan.hole_free => {
+                let data = &image[to_usize(used.start - offset)..to_usize(used.end - offset)];
+                file.write_contiguous(used.start, data, &params)
+            }
+            Some((file, params)) => file.write_runs(offset, image, coverage, &params),
         };
         self.result.covered += if self.plan.hole_free {
             used.end - used.start
@@ -128,7 +125,7 @@ impl<'a> Pipeline<'a> {
             coverage.clear()
         };
         if let Err(partial) = outcome {
-            self.result.failure = Some((used.start + partial.moved, partial.cause));
+            self.result.failure = Some((used.start + partial.moved, partial.cause.into()));
         }
     }
 }
