@@ -24,7 +24,7 @@ enum Command {
     Run(run::Run),
     /// List the hints, with the values that this environment gives them
     Hints(hints::ListHints),
-    /// Tell what weftio finds on this machine, and what it will use
+    /// Tell what weftio finds and will use; under mpiexec or srun, also try two nodes together
     Doctor(doctor::Doctor),
     /// Show what an LFI file holds
     #[command(subcommand)]

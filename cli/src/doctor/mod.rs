@@ -1,4 +1,11 @@
 //! `weftio doctor`: tries what weftio relies on, through the code that programs run.
+//!
+//! This file examines one node. Under a launcher, [`across_nodes`] adds the trials between two.
+
+mod across_nodes;
+mod partner;
+mod section;
+mod trials;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -8,38 +15,41 @@ use clap::Args;
 use weftio_adio::{Device, Location, LockKind, OpenOptions};
 use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
 
+use self::across_nodes::Examination;
+use self::partner::Role;
+use self::section::{Finding, print_section};
 use crate::detect::{self, Launcher};
 use crate::hints;
 use crate::mpi::Mpi;
 
 #[derive(Args)]
 pub struct Doctor {
-    /// Where the program's files will go; an empty file is made there and removed
+    /// Where the program's files will go; trial files are made there and removed
     #[arg(value_name = "DIR", default_value = ".")]
     directory: PathBuf,
 }
 
-/// A label, and what was found.
-type Finding = (&'static str, String);
-
 impl Doctor {
     pub fn print(&self, out: &mut impl Write) -> Result<()> {
+        let directory = self.directory.display();
+        let between_nodes = || format!("cannot try {directory} between two nodes");
+        let across_nodes = match Role::from_environment() {
+            Role::Alone => None,
+            Role::First => Some(Examination::lead(&self.directory).with_context(between_nodes)?),
+            Role::Second => {
+                return across_nodes::assist(&self.directory).with_context(between_nodes);
+            }
+            Role::Idle => return Ok(()),
+        };
         let hints = hints::from_environment();
         print_section(out, "MPI", &mpi_findings())?;
-        let directory = self.directory.display();
-        let (found, used) = examine(&self.directory, hints)
+        let lacks_locks = across_nodes.as_ref().is_some_and(Examination::lacks_locks);
+        let (found, used) = examine(&self.directory, hints, lacks_locks)
             .with_context(|| format!("cannot try a file in {directory}"))?;
         print_section(out, &format!("\nFound in {directory}"), &found)?;
-        print_section(out, "\nWill be used", &used)
+        print_section(out, "\nWill be used", &used)?;
+        across_nodes.map_or(Ok(()), |examination| examination.print(out))
     }
-}
-
-fn print_section(out: &mut impl Write, title: &str, findings: &[Finding]) -> Result<()> {
-    writeln!(out, "{title}")?;
-    for (label, finding) in findings {
-        writeln!(out, "  {label:<13} {finding}")?;
-    }
-    Ok(())
 }
 
 fn mpi_findings() -> Vec<Finding> {
@@ -75,8 +85,13 @@ fn mpi_findings() -> Vec<Finding> {
     findings
 }
 
-/// What `directory` offers, and what a file there would use.
-fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>)> {
+/// What `directory` offers, and what a file there would use. `lacks_locks` is what a second node has
+/// shown.
+fn examine(
+    directory: &Path,
+    hints: Hints,
+    lacks_locks: bool,
+) -> Result<(Vec<Finding>, Vec<Finding>)> {
     // Asking first keeps the probe's random name out of the commonest message.
     directory.metadata()?;
     let probe = tempfile::Builder::new()
@@ -95,6 +110,7 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     let uring = open("uring", false).map(|device| device.backend() == "uring");
     let direct = open("auto", true).map(|device| device.properties().direct);
     let locks = locks_exclude(&*device, &*open("posix", false)?);
+    let has_locks = !lacks_locks && matches!(locks, Ok(true));
     let found = vec![
         ("file system", describe(&*device)),
         (
@@ -112,7 +128,7 @@ fn examine(directory: &Path, hints: Hints) -> Result<(Vec<Finding>, Vec<Finding>
     ];
     Ok((
         found,
-        choices(&*open(&hints.backend, hints.direct_io)?, hints),
+        choices(&*open(&hints.backend, hints.direct_io)?, hints, has_locks),
     ))
 }
 
@@ -147,7 +163,7 @@ fn availability(works: io::Result<bool>, why_not: &str) -> String {
     }
 }
 
-fn choices(device: &dyn Device, mut hints: Hints) -> Vec<Finding> {
+fn choices(device: &dyn Device, mut hints: Hints, has_locks: bool) -> Vec<Finding> {
     let properties = device.properties();
     let set: Vec<_> = TABLE
         .iter()
@@ -172,10 +188,12 @@ fn choices(device: &dyn Device, mut hints: Hints) -> Vec<Finding> {
     let sieving = match hints.ds_write {
         Switch::Disable => "off, by romio_ds_write",
         _ if !properties.rewritable => "off: rewriting gaps is not safe here",
+        _ if !has_locks => "off wherever locks do not hold",
         Switch::Enable => "on",
         Switch::Automatic => "where it saves time",
     };
     let atomicity = match hints.atomicity {
+        Atomicity::ByNodes if !has_locks => "nonatomic",
         Atomicity::ByNodes => "nonatomic on one node, atomic across nodes",
         Atomicity::On => "atomic",
         Atomicity::Off => "nonatomic",
