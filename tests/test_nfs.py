@@ -23,7 +23,7 @@ NEED_LOCKS = {
     "atomic_independent_write",
     "atomicity_flag",
     "fortran_queries",
-    "one_lock_for_a_collective_call",
+    "collective_calls_take_no_lock_each",
     "ordered_calls_in_a_row",
     "overlaps_are_ordered_by_rank",
     "racing_records",

@@ -32,9 +32,12 @@ pub(crate) const COMBINED: Choice = Choice {
 /// In a file that can be written, the read has to follow what they wrote before the call.
 pub(crate) fn reads_ahead(context: &Context<'_>, extents: &Selection<'_>) -> bool {
     let (params, span) = (&context.params, extents.span());
+    // On a networked file system the ranks would choose to read one piece each by themselves.
+    let is_one_piece = params.fs.networked && span.end - span.start == extents.len();
     params.read_only
         && params.cb_mode == CbMode::Automatic
-        && (1..=SMALL_ACCESS).contains(&(span.end - span.start))
+        && !extents.is_empty()
+        && (span.end - span.start <= SMALL_ACCESS || is_one_piece)
         && context
             .file
             .open()

@@ -114,6 +114,27 @@ pub(crate) fn allgather(
     all
 }
 
+/// Merges the `record`s of `count` ranks in log₂ `count` steps, by dissemination. Some records are
+/// merged twice, so `merge` must not mind that. The ranks are given as for [`allgather`].
+pub(crate) fn disseminate<const N: usize>(
+    transport: &mut dyn Transport,
+    (place, count): (usize, usize),
+    rank_at: impl Fn(usize) -> usize,
+    mut record: [u64; N],
+    merge: impl Fn([u64; N], [u64; N]) -> [u64; N],
+) -> [u64; N] {
+    for distance in doublings(count) {
+        transport.isend(
+            rank_at((place + count - distance) % count),
+            to_bytes(&record),
+        );
+        let theirs = to_words(&transport.recv(rank_at((place + distance) % count)));
+        record = merge(record, theirs.as_chunks().0[0]);
+        transport.waitall();
+    }
+    record
+}
+
 fn doublings(limit: usize) -> impl Iterator<Item = usize> {
     (0..usize::BITS)
         .map(|bit| 1 << bit)

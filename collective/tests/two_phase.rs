@@ -269,9 +269,11 @@ fn broadcasts_and_prefix_sums_work_on_any_size() {
                         broadcast(&mut transport, size / 2, rank.to_le_bytes().to_vec()),
                         (size / 2).to_le_bytes()
                     );
-                    let leader = rank % (1 + size % 2);
+                    // One node, two that take turns, or blocks of two ranks.
+                    let leader = [0, rank % 2, rank - rank % 2][size % 3];
                     let mut comm = Comm::form(Box::new(transport), leader).0;
-                    assert_eq!(comm.exscan(1 << rank), (1 << rank) - 1);
+                    assert_eq!(comm.exscan(1 << rank), ((1 << rank) - 1, (1 << size) - 1));
+                    assert_eq!(comm.max([rank as u64, 7]), [size as u64 - 1, 7]);
                 });
             }
         });

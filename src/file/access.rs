@@ -140,23 +140,21 @@ impl FileInner {
 
     /// This rank's offset in an ordered access. Collective.
     fn take_turn(&self, comm: &mut Comm, etypes: u64, config: &FileConfig) -> Result<u64> {
-        let start = self
-            .shared_pointer
-            .synchronize(comm, config.tuning.hints.shared_file_timeout)?;
-        let limit = if etypes > 0 {
+        let (pointer, timeout) = (
+            &self.shared_pointer,
+            config.tuning.hints.shared_file_timeout,
+        );
+        let own_limit = if etypes > 0 {
             config.view.capacity()
         } else {
             u64::MAX
         };
-        let (before, [total, limit]) = if self.shared.role.private {
-            (0, [etypes, limit])
+        let [limit, untouched] = comm.min([own_limit, (!pointer.is_touched()).into()]);
+        let start = pointer.synchronize(comm, untouched == 0, timeout)?;
+        let ((before, total), limit) = if self.shared.role.private {
+            ((0, etypes), own_limit)
         } else {
-            (
-                comm.exscan(etypes),
-                comm.allreduce([etypes, limit], |a, b| {
-                    [a[0].saturating_add(b[0]), a[1].min(b[1])]
-                }),
-            )
+            (comm.exscan(etypes), limit)
         };
         let end = start.checked_add(total).filter(|&end| end <= limit);
         self.shared_pointer.set(end.ok_or_else(too_far)?);

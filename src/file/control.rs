@@ -8,7 +8,7 @@ use weftio_collective::Comm;
 use weftio_hints::{Hints, When};
 
 use super::open::changed_pairs;
-use super::tuning::{self, Tuning};
+use super::tuning::{self, HintComparison, Tuning};
 use super::{File, FileInner, no_locks, not_same};
 use crate::error::{Error, ErrorClass, Result};
 use crate::{Amode, Displacement, View};
@@ -104,9 +104,10 @@ impl FileInner {
         let (flushed, file) = (self.quiesce(), self.shared.file.opened());
         let lockless = atomic && self.shared.role.owner && !file.is_none_or(AdioFile::has_locks);
         let comm = &mut self.cached_comm().comm;
-        comm.agree_on_error(if lockless { Err(no_locks()) } else { flushed })?;
-        let [on, off, written] =
-            comm.any([atomic, !atomic, file.is_some_and(AdioFile::has_written)]);
+        let mine = [atomic, !atomic, file.is_some_and(AdioFile::has_written)].map(u64::from);
+        let ((), flags) =
+            comm.agree_with_max(if lockless { Err(no_locks()) } else { flushed }, mine)?;
+        let [on, off, written] = flags.map(|flag| flag == 1);
         if on && off {
             return Err(not_same("atomicity flags"));
         }
@@ -127,8 +128,9 @@ impl FileInner {
         let allowed = fits
             .and(self.check_writable())
             .and(self.check_random_access());
-        comm.agree_on_error(allowed.and(flushed))?;
-        if !comm.all_equal([size, 0])[0] && !role.private {
+        let ((), sizes) =
+            comm.agree_with_max(allowed.and(flushed), Comm::equality_record([size, 0]))?;
+        if !Comm::equality_of(sizes)[0] && !role.private {
             return Err(not_same("sizes"));
         }
         let file = &self.shared.file;
@@ -150,22 +152,30 @@ impl FileInner {
         let (comm, config) = (&mut self.cached_comm().comm, self.config());
         let place = |displacement| view.place(displacement, self.amode.writes());
         let sequential = self.amode.contains(Amode::SEQUENTIAL);
-        let mut placed = comm.agree_on_error(match view.displacement {
+        let placed = match view.displacement {
             Displacement::Bytes(displacement) => place(displacement),
             Displacement::Current if sequential => place(0),
             Displacement::Current => Err(Error::new(
                 ErrorClass::Arg,
                 "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL",
             )),
-        })?;
+        };
         let datarep = tuning::digest(&view.datarep.name());
-        let [same_representation, same_hints] = comm.all_equal([datarep, pairs.is_empty().into()]);
-        if !same_representation {
+        let mine = [
+            datarep,
+            !datarep,
+            (!pairs.is_empty()).into(),
+            self.shared_pointer.is_touched().into(),
+        ];
+        let (mut placed, [datarep, not_datarep, has_hints, touched]) =
+            comm.agree_with_max(placed, mine)?;
+        if datarep != !not_datarep {
             return Err(not_same("data representations"));
         }
+        let timeout = config.tuning.hints.shared_file_timeout;
         let pointer = self
             .shared_pointer
-            .synchronize(comm, config.tuning.hints.shared_file_timeout)?;
+            .synchronize(comm, touched == 1, timeout)?;
         if sequential {
             let current = view.displacement == Displacement::Current;
             placed = comm.agree_on_error(if current {
@@ -174,7 +184,7 @@ impl FileInner {
                 Ok(placed)
             })?;
         }
-        if !(same_hints && pairs.is_empty()) {
+        if has_hints == 1 {
             self.retune(comm, pairs);
         }
         self.shared_pointer.set(0);
@@ -186,14 +196,13 @@ impl FileInner {
     fn retune(&self, comm: &mut Comm, pairs: &[(String, String)]) {
         let mut hints = self.config().tuning.hints.clone();
         let notes = hints.apply(&self.environment, pairs, When::Later);
-        tuning::warn_once(comm, &notes);
         self.shared
             .stats
             .iter()
             .for_each(|stats| stats.note(&notes));
-        if !comm.all_equal([tuning::digest(&hints.encode_collective()), 0])[0] {
-            tuning::adopt_first_ranks(comm, &mut hints);
-        }
+        let comparison = HintComparison::new(comm, &hints, &notes);
+        let greatest = comm.max(comparison.words);
+        comparison.conclude(comm, greatest, &mut hints);
         let tuning = Tuning::new(
             hints,
             &self.shared.fs,

@@ -13,7 +13,7 @@ use super::deferred_open::DeferredOpen;
 use super::lock_reach;
 use super::open_info::OpenInfo;
 use super::shared_state::SharedState;
-use super::tuning::{self, Tuning};
+use super::tuning::{HintComparison, Tuning};
 use super::{File, FileConfig, FileInner, Role, SharedPointer, State, no_locks, not_same};
 use crate::error::{Error, Result};
 use crate::host::cached_comm::{self, CachedComm, ProcessGroup};
@@ -161,12 +161,13 @@ impl Parts {
                 spans_nodes,
             )
         });
-        let found = comm.agree_on_error(found.transpose())?.unwrap_or_default();
-        let lead = found.bcast(comm, role.lead);
+        let found = found.transpose().map(Option::unwrap_or_default);
+        let own_end = found.as_ref().map_or(0, |found| found.end);
+        let lead = OpenInfo::bcast(found, comm, role.lead)?;
         let striping = lead.striping(&hints);
         let fs = lead.fs(&striping);
         let mut tuning = Tuning::new(hints, &fs, &striping, &role, comm);
-        let position = if role.owner { found.end } else { lead.end };
+        let position = if role.owner { own_end } else { lead.end };
         let data_file = role.location.as_ref().and_then(Location::local_path);
         let shared_pointer = SharedPointer::new(comm, role.private, data_file, position);
 
@@ -253,22 +254,22 @@ fn agree_on_arguments(
     amode: Amode,
     pairs: Result<Vec<(String, String)>>,
 ) -> Result<(Hints, Vec<Note>, bool)> {
-    let pairs = comm.agree_on_error(amode.check().and(pairs))?;
     let mut hints = Hints::default();
-    let notes = hints.apply(environment, &pairs, When::Open);
-    tuning::warn_once(comm, &notes);
-    let [same_amode, same_hints] = comm.all_equal([
-        amode.bits().cast_unsigned().into(),
-        tuning::digest(&hints.encode_collective()),
-    ]);
-    let [reporting] = comm.any([report::is_wanted()]);
-    if !same_amode {
+    let notes = hints.apply(
+        environment,
+        pairs.as_deref().unwrap_or_default(),
+        When::Open,
+    );
+    let comparison = HintComparison::new(comm, &hints, &notes);
+    let ([a, b, c], bits) = (comparison.words, u64::from(amode.bits().cast_unsigned()));
+    let mine = [bits, !bits, report::is_wanted().into(), a, b, c];
+    let (_, [bits, not_bits, reporting, compared @ ..]) =
+        comm.agree_with_max(amode.check().and(pairs), mine)?;
+    comparison.conclude(comm, compared, &mut hints);
+    if bits != !not_bits {
         return Err(not_same("access modes"));
     }
-    if !same_hints {
-        tuning::adopt_first_ranks(comm, &mut hints);
-    }
-    Ok((hints, notes, reporting))
+    Ok((hints, notes, reporting == 1))
 }
 
 /// How to open the file once it exists.

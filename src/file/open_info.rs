@@ -27,6 +27,10 @@ pub(super) struct OpenInfo {
     striping: Striping,
 }
 
+/// The bits at which the backend and the number of components follow the flags in their word.
+const BACKEND_AT: u32 = 8;
+const COMPONENTS_AT: u32 = 32;
+
 /// The words of a [`Component`].
 type ComponentWords = [u64; 3];
 
@@ -78,8 +82,47 @@ impl OpenInfo {
         }
     }
 
-    /// Gives every rank the facts of rank `lead`. Collective.
-    pub fn bcast(&self, comm: &mut Comm, lead: usize) -> Self {
+    /// Gives every rank the facts that rank `lead` has `found`, or the error of any. Collective.
+    pub fn bcast(found: Result<Self>, comm: &mut Comm, lead: usize) -> Result<Self> {
+        let record = found
+            .as_ref()
+            .ok()
+            .filter(|_| comm.rank() == lead)
+            .map(Self::to_record);
+        let (found, [flags, block, end, first @ ..]) =
+            comm.agree_with_max(found, record.unwrap_or_default())?;
+        // Only a composite layout takes a second exchange.
+        let components = match flags >> COMPONENTS_AT {
+            0 => Vec::new(),
+            1 => first.to_vec(),
+            _ => {
+                let words: Vec<_> = found
+                    .striping
+                    .components
+                    .iter()
+                    .flat_map(to_words)
+                    .collect();
+                broadcast_words(comm.transport(), lead, &words)
+            }
+        };
+        let flag = |bit: u32| flags >> bit & 1 == 1;
+        Ok(Self {
+            networked: flag(0),
+            needs_flush: flag(1),
+            direct: flag(2),
+            grants_locks: flag(3),
+            lock_reach: flag(4).then_some(flag(5)),
+            block,
+            end,
+            backend: to_usize((flags % (1 << COMPONENTS_AT)) >> BACKEND_AT),
+            striping: Striping {
+                components: components.as_chunks().0.iter().map(from_words).collect(),
+                is_own: flag(6),
+            },
+        })
+    }
+
+    fn to_record(&self) -> [u64; 6] {
         let flags = [
             self.networked,
             self.needs_flush,
@@ -93,40 +136,12 @@ impl OpenInfo {
             .iter()
             .rev()
             .fold(0, |word, &flag| word << 1 | u64::from(flag));
-        let components: Vec<_> = self.striping.components.iter().map(to_words).collect();
-        let [end, unit, factor] = components.first().copied().unwrap_or_default();
-        let record = [
-            flags,
-            self.block,
-            self.end,
-            self.backend as u64,
-            components.len() as u64,
-            end,
-            unit,
-            factor,
-        ];
-        let [flags, block, end, backend, count, first @ ..] = comm.bcast(lead, record);
-        // Only a composite layout takes a second exchange.
-        let components = match count {
-            0 => Vec::new(),
-            1 => first.to_vec(),
-            _ => broadcast_words(comm.transport(), lead, components.as_flattened()),
-        };
-        let flag = |bit: u32| flags >> bit & 1 == 1;
-        Self {
-            networked: flag(0),
-            needs_flush: flag(1),
-            direct: flag(2),
-            grants_locks: flag(3),
-            lock_reach: flag(4).then_some(flag(5)),
-            block,
-            end,
-            backend: to_usize(backend),
-            striping: Striping {
-                components: components.as_chunks().0.iter().map(from_words).collect(),
-                is_own: flag(6),
-            },
-        }
+        let components = &self.striping.components;
+        let flags = flags
+            | (self.backend as u64) << BACKEND_AT
+            | (components.len() as u64) << COMPONENTS_AT;
+        let [end, unit, factor] = components.first().map(to_words).unwrap_or_default();
+        [flags, self.block, self.end, end, unit, factor]
     }
 }
 
@@ -184,11 +199,9 @@ mod tests {
                         striping,
                         ..OpenInfo::default()
                     };
-                    assert_eq!(info.bcast(comm, 1).striping(hints), *own);
-                    assert_eq!(
-                        info.bcast(comm, 0).striping(hints).last(),
-                        stripe(4096, Some(2))
-                    );
+                    let mut told_by = |lead| OpenInfo::bcast(Ok(info.clone()), comm, lead).unwrap();
+                    assert_eq!(told_by(1).striping(hints), *own);
+                    assert_eq!(told_by(0).striping(hints).last(), stripe(4096, Some(2)));
                 });
             }
         });

@@ -1,5 +1,7 @@
 //! Seeking and positions (MPI 4.1, §14.4.3 and §14.4.4).
 
+use weftio_collective::Comm;
+
 use super::{File, FileInner, not_same};
 use crate::error::{Error, ErrorClass, Result};
 
@@ -78,25 +80,27 @@ impl FileInner {
 
     fn seek_shared(&self, offset: i64, whence: Whence) -> Result<()> {
         let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
-        comm.agree_on_error(self.check_random_access())?;
-        if comm.all_equal([offset.cast_unsigned(), whence as u64]) != [true; 2] && !role.private {
+        let [a, b, c, d] = Comm::equality_record([offset.cast_unsigned(), whence as u64]);
+        let mine = [self.shared_pointer.is_touched().into(), a, b, c, d];
+        let ((), [touched, arguments @ ..]) =
+            comm.agree_with_max(self.check_random_access(), mine)?;
+        if Comm::equality_of(arguments) != [true; 2] && !role.private {
             return Err(not_same("offsets or origins"));
         }
+        let timeout = self.config().tuning.hints.shared_file_timeout;
         let current = self
             .shared_pointer
-            .synchronize(comm, self.config().tuning.hints.shared_file_timeout)?;
+            .synchronize(comm, touched == 1, timeout)?;
         let decides = role.private || comm.rank() == role.lead;
-        let target = comm.agree_on_error(if decides {
+        let target = if decides {
             self.seek_target(offset, whence, current)
         } else {
             Ok(0)
-        })?;
-        let [target] = if role.private {
-            [target]
-        } else {
-            comm.bcast(role.lead, [target])
         };
-        self.shared_pointer.set(target);
+        let word = target.clone().unwrap_or(0);
+        let (own, [leads]) = comm.agree_with_max(target, [word])?;
+        self.shared_pointer
+            .set(if role.private { own } else { leads });
         Ok(())
     }
 }

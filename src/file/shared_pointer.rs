@@ -82,24 +82,27 @@ impl SharedPointer {
         Ok(base.wrapping_add(before))
     }
 
-    /// The pointer, once every rank's earlier calls have moved it. Collective.
-    pub fn synchronize(&self, comm: &mut Comm, timeout: Duration) -> Result<u64> {
-        let [touched] = comm.any([self.touched.swap(false, Relaxed)]);
+    /// Whether this rank has moved the pointer since the last collective call that looked at it.
+    pub fn is_touched(&self) -> bool {
+        self.touched.load(Relaxed)
+    }
+
+    /// The pointer, once every rank's earlier calls have moved it. The ranks have just told one
+    /// another whether any [has](Self::is_touched). Collective.
+    pub fn synchronize(&self, comm: &mut Comm, touched: bool, timeout: Duration) -> Result<u64> {
         if touched {
+            self.touched.store(false, Relaxed);
             let private = matches!(self.counter, CounterPlace::Private(_));
             let reading = if private || comm.rank() == 0 {
                 self.position(timeout)
             } else {
                 Ok(0)
             };
-            let reading = comm
-                .agree_on_error(reading)
+            let word = reading.clone().unwrap_or(0);
+            let (own, [first_ranks]) = comm
+                .agree_with_max(reading, [word])
                 .inspect_err(|_| self.touched.store(true, Relaxed))?;
-            let [position] = if private {
-                [reading]
-            } else {
-                comm.bcast(0, [reading])
-            };
+            let position = if private { own } else { first_ranks };
             self.last_seen
                 .store(position.wrapping_sub(self.base.load(Relaxed)), Relaxed);
         }

@@ -12,6 +12,9 @@ use weftio_hints::{BufferSizes, Hints, Note, Switch};
 use super::Role;
 use crate::{Direction, lock, warn};
 
+/// Each warning is printed once in a process's life.
+static WARNED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
+
 /// The hints in force on a file, and what follows from them.
 #[derive(Debug)]
 pub(super) struct Tuning {
@@ -127,26 +130,47 @@ pub(super) fn digest(value: &impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// Gives every rank the collective hints of rank 0. Collective.
-pub(super) fn adopt_first_ranks(comm: &mut Comm, hints: &mut Hints) {
-    let message = broadcast(comm.transport(), 0, hints.encode_collective());
-    hints.adopt_collective(&message);
+/// One rank's part in comparing the ranks' hints, which shares an exchange with other questions.
+pub(super) struct HintComparison {
+    /// What to find the greatest of over all ranks.
+    pub words: [u64; 3],
+    /// The warnings that this process has not had before.
+    warnings: Vec<String>,
 }
 
-/// Prints each warning once in a process's life. All ranks usually have the same, so only the
-/// lowest that has any speaks. Collective.
-pub(super) fn warn_once(comm: &mut Comm, notes: &[Note]) {
-    static PRINTED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(Mutex::default);
-    let warnings = notes
-        .iter()
-        .filter(|note| note.is_warning())
-        .map(Note::to_string);
-    let fresh: Vec<_> = warnings
-        .filter(|warning| lock(&PRINTED).insert(warning.clone()))
-        .collect();
-    let rank = comm.rank() as u64;
-    let [speaker] = comm.min([if fresh.is_empty() { u64::MAX } else { rank }]);
-    if speaker == rank {
-        fresh.iter().for_each(warn);
+impl HintComparison {
+    pub fn new(comm: &Comm, hints: &Hints, notes: &[Note]) -> Self {
+        let warnings = notes
+            .iter()
+            .filter(|note| note.is_warning())
+            .map(Note::to_string);
+        let warnings: Vec<_> = warnings
+            .filter(|warning| !lock(&WARNED).contains(warning))
+            .collect();
+        // All ranks usually have the same warnings, so only the lowest that has any speaks.
+        let speaker = if warnings.is_empty() {
+            0
+        } else {
+            !(comm.rank() as u64)
+        };
+        let digest = digest(&hints.encode_collective());
+        Self {
+            words: [digest, !digest, speaker],
+            warnings,
+        }
+    }
+
+    /// Prints the warnings, and gives every rank the collective hints of rank 0. Collective.
+    pub fn conclude(self, comm: &mut Comm, greatest: [u64; 3], hints: &mut Hints) {
+        let [digest, not_digest, speaker] = greatest;
+        for warning in self.warnings {
+            if lock(&WARNED).insert(warning.clone()) && speaker == self.words[2] {
+                warn(&warning);
+            }
+        }
+        if digest != !not_digest {
+            let message = broadcast(comm.transport(), 0, hints.encode_collective());
+            hints.adopt_collective(&message);
+        }
     }
 }

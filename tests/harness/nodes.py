@@ -15,7 +15,7 @@ EVERYDAY_CASES = [
     "write_barrier_read_shows_data",
     "strided_writes_keep_neighbours",
     "a_name_is_used_again",
-    "one_lock_for_a_collective_call",
+    "collective_calls_take_no_lock_each",
     "overlaps_are_ordered_by_rank",
     "shared_pointer_gives_each_place_once",
     "shared_pointer_times_out",

@@ -157,16 +157,21 @@ static void strided_writes_extend_the_file(void)
     free(share);
 }
 
-static void one_lock_for_a_collective_call(void)
+static void collective_calls_take_no_lock_each(void)
 {
     int *share = interleaved_share(RUN, COUNT);
     MPI_File file = open_with(CREATE, "cb_buffer_size=16K");
     view_interleaved(file, RUN);
-    inject((struct fault){.calls = LOCK, .turn = EVERY});
-    OK(MPI_File_write_at_all(file, 0, share, COUNT, MPI_INT, MPI_STATUS_IGNORE));
-    OK(MPI_File_read_at_all(file, 0, share, COUNT, MPI_INT, MPI_STATUS_IGNORE));
-    /* A lock and an unlock each. */
-    EQUAL(stop_injecting(), 4);
+    const double start = seconds();
+    inject((struct fault){.calls = LOCK | LOCK_QUERY, .turn = EVERY});
+    for (int call = 0; call < 20; call++) {
+        OK(MPI_File_write_at_all(file, 0, share, COUNT, MPI_INT, MPI_STATUS_IGNORE));
+        OK(MPI_File_read_at_all(file, 0, share, COUNT, MPI_INT, MPI_STATUS_IGNORE));
+    }
+    /* A node's lease takes two requests, and at most one more in each term of 64 ms or longer. A
+     * lock for each call would take 80. */
+    const int terms = 1 + (seconds() - start) / 0.064;
+    CHECK(stop_injecting() <= atoi(hint_of(file, "weftio_nodes")) * (2 + terms));
     close_file(file);
     comes_to_count(ranks * COUNT);
     free(share);
@@ -325,7 +330,8 @@ static void open_and_close(void)
 
 MAIN(CASE(atomic_across_nodes_only), CASE(sync_barrier_sync_shows_data),
      CASE(write_barrier_read_shows_data), CASE(strided_writes_keep_neighbours),
-     CASE(one_lock_for_a_collective_call), CASE(overlaps_are_ordered_by_rank), CASE(without_locks),
+     CASE(collective_calls_take_no_lock_each), CASE(overlaps_are_ordered_by_rank),
+     CASE(without_locks),
      CASE(shared_pointer_gives_each_place_once), CASE(shared_pointer_times_out),
      CASE(shared_pointer_in_a_read_only_directory), CASE(each_rank_creates_the_same_file),
      CASE(strided_writes_extend_the_file), CASE(a_name_is_used_again), CASE(open_and_close),

@@ -61,31 +61,31 @@ static void no_thread_without_concurrency(void)
     free(out);
 }
 
-/* Whether a long run of small writes ever leaves bytes locked that it has not written. */
-static bool keeps_lock(MPI_File file, int writes)
+/* Whether a run of small writes ever leaves a lock behind, anywhere in the file. */
+static bool leaves_a_lease(MPI_File file, int writes)
 {
     const int fd = open(case_file(), O_RDWR);
-    bool kept = false;
-    for (int i = 0; i < writes && !kept; i++) {
-        struct flock far = {.l_type = F_WRLCK, .l_start = GIB, .l_len = 1};
+    bool left = false;
+    for (int i = 0; i < writes && !left; i++) {
+        struct flock far = {.l_type = F_WRLCK, .l_start = GIB};
         OK(MPI_File_write_at(file, 0, &i, 1, MPI_INT, MPI_STATUS_IGNORE));
-        kept = fcntl(fd, F_GETLK, &far) == 0 && far.l_type != F_UNLCK;
+        left = fcntl(fd, F_GETLK, &far) == 0 && far.l_type != F_UNLCK;
     }
     close(fd);
-    return kept;
+    return left;
 }
 
-static void a_kept_lock_needs_concurrency_and_ends_with_a_sync(void)
+static void a_lease_needs_concurrency_and_ends_with_a_sync(void)
 {
     MPI_File file = open_afresh("mpiio_concurrency=false");
-    CHECK(!keeps_lock(file, 5000));
+    CHECK(!leaves_a_lease(file, 5000));
     barrier();
     MPI_Info info = info_of("mpiio_concurrency=true");
     OK(MPI_File_set_info(file, info));
     MPI_Info_free(&info);
-    CHECK(rank != 0 || keeps_lock(file, 100 * COUNT));
+    CHECK(rank != 0 || leaves_a_lease(file, COUNT));
     OK(MPI_File_sync(file));
-    CHECK(!keeps_lock(file, 1));
+    CHECK(!leaves_a_lease(file, 1));
     close_file(file);
 }
 
@@ -187,7 +187,7 @@ static void close_reports_an_abandoned_failure(void)
     free(out);
 }
 
-MAIN(CASE(no_thread_without_concurrency), CASE(a_kept_lock_needs_concurrency_and_ends_with_a_sync),
+MAIN(CASE(no_thread_without_concurrency), CASE(a_lease_needs_concurrency_and_ends_with_a_sync),
      CASE(progress_outside_mpi), CASE(freed_request_still_writes), CASE(cancelling_has_no_effect),
      CASE(new_view_while_pending), CASE(failure_goes_to_the_files_handler),
      CASE(close_reports_an_abandoned_failure))

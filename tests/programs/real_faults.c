@@ -158,12 +158,16 @@ static void *kill_soon(void *holder)
 static void killed_lock_holder(void)
 {
     const bool is_parent = rank == ranks - 1;
-    MPI_File patient = open_interleaved("rwlock_timeout=30");
-    MPI_File impatient = open_interleaved("rwlock_timeout=0.1");
+    MPI_File patient = open_interleaved("weftio_atomicity=on;rwlock_timeout=30");
+    MPI_File impatient = open_interleaved("weftio_atomicity=on;rwlock_timeout=0.1");
+    MPI_File nonatomic = open_interleaved("weftio_atomicity=off;rwlock_timeout=0.1");
     pid_t holder = is_parent ? start_holder(case_file()) : 0;
     pthread_t killer;
     CHECK(is_timeout(write_share(impatient)));
     close_file(impatient);
+    /* Another program's lock stops only an atomic write. */
+    OK(write_share(nonatomic));
+    close_file(nonatomic);
     if (is_parent) {
         pthread_create(&killer, NULL, kill_soon, &holder);
     }

@@ -16,7 +16,7 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
-enum call { TRANSFER = 1, LOCK = 2, SYNC = 4, CLOSE = 8, SHARED_MEMORY = 16 };
+enum call { TRANSFER = 1, LOCK = 2, SYNC = 4, CLOSE = 8, SHARED_MEMORY = 16, LOCK_QUERY = 32 };
 enum { EVERY = -1, NEVER = INT_MAX };
 enum { SHORT_COUNT = -1 };
 
@@ -148,7 +148,9 @@ int fcntl(int fd, int command, ...)
     if (command == F_OFD_SETLK && lock->l_type == F_UNLCK) {
         return fail_after(LOCK, SYS_fcntl, fd, command, (long)lock);
     }
-    const int error = command == F_OFD_SETLK ? error_for(LOCK, fd) : 0;
+    const int error = command == F_OFD_SETLK   ? error_for(LOCK, fd)
+                      : command == F_OFD_GETLK ? error_for(LOCK_QUERY, fd)
+                                               : 0;
     return error ? fail_with(error) : kernel(SYS_fcntl, fd, command, (long)lock, 0, 0, 0);
 }
 

@@ -23,6 +23,8 @@ pub(super) struct FileSystem {
     pub widens_writes: bool,
     /// The client trusts what it knows of a directory's names, until it asks for its attributes.
     pub caches_names: bool,
+    /// The client grants an open without asking the servers, even of a file that is gone.
+    pub defers_opens: bool,
     pub layout: LayoutKind,
     /// Buffered writes are faster into space that was allocated beforehand.
     pub likes_reservations: bool,
@@ -96,6 +98,7 @@ pub(super) static TABLE: &[FileSystem] = &[
     FileSystem {
         fuse_names: &["fuse.glusterfs"],
         rewritable: false,
+        defers_opens: true,
         // It accepts a direct write that a short count has left unaligned, and fails it later.
         allows_direct: false,
         ..networked("glusterfs", &[], GLUSTERFS)
@@ -183,6 +186,7 @@ const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
         local_lock_options: &[],
         widens_writes: false,
         caches_names: false,
+        defers_opens: false,
         layout: LayoutKind::Unstriped,
         likes_reservations: false,
         allows_direct: true,

@@ -101,6 +101,10 @@ impl Descriptor {
         {
             return Err(Errno::ESTALE.into());
         }
+        if let Some(cache) = descriptor.cache.as_ref().filter(|_| file_system.defers_opens) {
+            // This fails if the name led to a removed file, while there is time to open it again.
+            cache.least_size(file)?;
+        }
         match file_system.layout {
             _ if !options.chooses_layout() => {}
             LayoutKind::Lustre if lustre::set_layout(file, options).is_err() => {

@@ -1,11 +1,17 @@
 //! Making one rank's error known to all, so that a collective call ends alike everywhere.
 
+use std::array;
+
 use weftio_adio::Failure;
 use weftio_datatype::to_usize;
 
 use super::Comm;
 use crate::shm::RECORD_WORDS;
 use crate::transport::{to_bytes, to_words};
+
+/// The words that can travel with an agreement. All agreements send this many, so that a rank with
+/// nothing but an error to tell can join any. With the failed rank they fill one cache line.
+const AGREED_WORDS: usize = 6;
 
 /// An error that can be told to other ranks.
 pub trait SharedError {
@@ -23,15 +29,43 @@ impl Comm {
     /// Fails on every rank if `mine` is an error on any: with a rank's own error, or else that of
     /// the lowest rank that has one.
     pub fn agree_on_error<T, E: SharedError>(&mut self, mine: Result<T, E>) -> Result<T, E> {
-        let first = self.first_error(mine.as_ref().err());
-        mine.and_then(|value| first.map_or(Ok(value), Err))
+        self.agree_with_max(mine, []).map(|(value, [])| value)
+    }
+
+    /// The same, in an exchange that also finds the greatest of each of `words` over all ranks.
+    pub fn agree_with_max<T, E: SharedError, const N: usize>(
+        &mut self,
+        mine: Result<T, E>,
+        words: [u64; N],
+    ) -> Result<(T, [u64; N]), E> {
+        let (first, words) = self.first_error_with_max(mine.as_ref().err(), words);
+        mine.and_then(|value| first.map_or(Ok((value, words)), Err))
     }
 
     /// Gives every rank the error of the lowest rank that has one. If none has, that takes a
     /// single reduction.
     pub fn first_error<E: SharedError>(&mut self, mine: Option<&E>) -> Option<E> {
-        let [rank] = self.min([mine.map_or(u64::MAX, |_| self.rank() as u64)]);
-        let rank = (rank != u64::MAX).then(|| to_usize(rank))?;
+        self.first_error_with_max(mine, []).0
+    }
+
+    fn first_error_with_max<E: SharedError, const N: usize>(
+        &mut self,
+        mine: Option<&E>,
+        words: [u64; N],
+    ) -> (Option<E>, [u64; N]) {
+        const { assert!(N <= AGREED_WORDS) };
+        let mut record = [0; 1 + AGREED_WORDS];
+        // The lowest rank has the greatest complement.
+        record[0] = mine.map_or(0, |_| !(self.rank() as u64));
+        record[1..=N].copy_from_slice(&words);
+        let [failed, words @ ..] = self.max(record);
+        let first = (failed != 0).then(|| self.bcast_error(to_usize(!failed), mine));
+        (first, array::from_fn(|at| words[at]))
+    }
+
+    /// Gives every rank the error of `rank`.
+    #[cold]
+    fn bcast_error<E: SharedError>(&mut self, rank: usize, mine: Option<&E>) -> E {
         let (code, text) = mine.map_or((0, ""), |error| (error.code(), error.text()));
         let [code, len] = self.bcast(rank, [code.cast_unsigned(), text.len() as u64]);
         // The text travels in records, since a node's own communicator cannot send messages.
@@ -43,7 +77,7 @@ impl Comm {
             .flat_map(|&record| self.bcast(rank, record))
             .collect();
         let text = String::from_utf8_lossy(&to_bytes(&told)[..to_usize(len)]).into_owned();
-        Some(E::told_by(rank, code.cast_signed(), text))
+        E::told_by(rank, code.cast_signed(), text)
     }
 }
 

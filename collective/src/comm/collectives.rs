@@ -6,8 +6,9 @@
 use std::array;
 
 use super::Comm;
+use crate::plan::Topology;
 use crate::shm::{BarrierEpoch, ShmSync};
-use crate::transport::{allgather, exscan};
+use crate::transport::{Transport, allgather, disseminate, exscan};
 
 impl Comm {
     /// Merges the records of all ranks, which it waits for. `merge` is associative and commutative.
@@ -27,12 +28,12 @@ impl Comm {
 
     /// The least of each word over all ranks.
     pub fn min<const N: usize>(&mut self, words: [u64; N]) -> [u64; N] {
-        self.allreduce(words, word_by_word(u64::min))
+        self.extreme(words, u64::min)
     }
 
     /// The greatest of each word over all ranks.
     pub fn max<const N: usize>(&mut self, words: [u64; N]) -> [u64; N] {
-        self.allreduce(words, word_by_word(u64::max))
+        self.extreme(words, u64::max)
     }
 
     /// The saturating sum of each word over all ranks.
@@ -66,19 +67,56 @@ impl Comm {
         self.max(if self.rank() == root { record } else { [0; N] })
     }
 
-    /// The saturating sum of `value` over all lower ranks.
-    pub fn exscan(&mut self, value: u64) -> u64 {
-        match &mut self.node_map.sync {
-            Some(sync) if self.node_map.topology.nodes() == 1 => {
-                sync.post([value]);
-                let rank = self.transport.rank();
-                let records = sync.records(&mut *self.transport).enumerate();
-                records
-                    .filter(|&(place, _)| place < rank)
-                    .fold(0, |sum, (_, [value])| sum.saturating_add(value))
-            }
-            _ => exscan(&mut *self.transport, value),
+    /// The saturating sums of `value` over all lower ranks, and over all ranks.
+    pub fn exscan(&mut self, value: u64) -> (u64, u64) {
+        let (rank, node) = (self.rank(), self.node());
+        let topology = &self.node_map.topology;
+        if !topology.is_in_blocks() {
+            return (exscan(&mut *self.transport, value), self.sum([value])[0]);
         }
+        let place = rank - topology.members(node)[0];
+        let on_node = self.node_map.sync.as_mut().map_or(vec![[value]], |sync| {
+            sync.post([value]);
+            sync.records(&mut *self.transport).collect()
+        });
+        let sum = |values: &[[u64; 1]]| {
+            values
+                .iter()
+                .fold(0, |sum, [value]| value.saturating_add(sum))
+        };
+        if topology.nodes() == 1 {
+            return (sum(&on_node[..place]), sum(&on_node));
+        }
+        let nodes = self.allgather_nodes([value], word_by_word(u64::saturating_add));
+        (
+            sum(&nodes[..node]).saturating_add(sum(&on_node[..place])),
+            sum(&nodes),
+        )
+    }
+
+    /// The least or greatest of each word, as `pick` has it. Unlike a sum's, its messages do not
+    /// lengthen with the number of nodes.
+    fn extreme<const N: usize>(
+        &mut self,
+        words: [u64; N],
+        pick: impl Fn(u64, u64) -> u64,
+    ) -> [u64; N] {
+        let (node, merge) = (self.node(), word_by_word(pick));
+        if self.node_map.topology.nodes() == 1 {
+            return self.allreduce_on_node(words, merge);
+        }
+        let all = self.through_leaders(words, &merge, 1, |transport, topology, merged| {
+            let leader_of = |node| topology.members(node)[0];
+            disseminate(
+                transport,
+                (node, topology.nodes()),
+                leader_of,
+                merged,
+                &merge,
+            )
+            .to_vec()
+        });
+        all[0]
     }
 
     /// Merges the records of each node's ranks, and gives every rank the result for every node.
@@ -91,16 +129,34 @@ impl Comm {
         if nodes == 1 {
             return vec![self.allreduce_on_node(record, merge)];
         }
+        self.through_leaders(record, merge, nodes, |transport, topology, merged| {
+            allgather(
+                transport,
+                (node, nodes),
+                |node| topology.members(node)[0],
+                &merged,
+            )
+        })
+    }
+
+    /// Merges the records of this node's ranks, has its first rank `exchange` the result with the
+    /// other nodes, and gives every rank the `count` records that come of that.
+    fn through_leaders<const N: usize>(
+        &mut self,
+        record: [u64; N],
+        merge: impl Fn([u64; N], [u64; N]) -> [u64; N],
+        count: usize,
+        exchange: impl FnOnce(&mut dyn Transport, &Topology, [u64; N]) -> Vec<u64>,
+    ) -> Vec<[u64; N]> {
         let leads = self.leads_node();
         let words = match &mut self.node_map.sync {
             Some(sync) if !leads => {
                 sync.post(record);
-                sync.announcement(nodes * N, &mut *self.transport)
+                sync.announcement(count * N, &mut *self.transport)
             }
             _ => {
                 let merged = self.allreduce_on_node(record, merge);
-                let leader_of = |node| self.node_map.topology.members(node)[0];
-                let words = allgather(&mut *self.transport, (node, nodes), leader_of, &merged);
+                let words = exchange(&mut *self.transport, &self.node_map.topology, merged);
                 if let Some(sync) = &self.node_map.sync {
                     sync.announce(&words);
                 }

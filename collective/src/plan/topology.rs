@@ -13,6 +13,7 @@ pub struct Topology {
     members: Vec<usize>,
     /// Where each node starts in `members`, and where the last ends.
     starts: Vec<usize>,
+    in_blocks: bool,
 }
 
 impl Topology {
@@ -37,6 +38,7 @@ impl Topology {
         let mut members: Vec<_> = (0..node_of.len()).collect();
         members.sort_by_key(|&rank| node_of[rank]);
         Self {
+            in_blocks: node_of.is_sorted(),
             node_of,
             members,
             starts,
@@ -46,6 +48,11 @@ impl Topology {
     /// The number of nodes.
     pub fn nodes(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// Whether each node has consecutive ranks, as launchers place them by default.
+    pub fn is_in_blocks(&self) -> bool {
+        self.in_blocks
     }
 
     /// The node of `rank`.
