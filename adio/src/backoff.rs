@@ -12,6 +12,8 @@ const NAP_DIVISOR: u32 = 8;
 #[derive(Debug)]
 pub struct Backoff {
     since: Option<Instant>,
+    /// Zero if the wait begins with yields.
+    shortest_nap: Duration,
     longest_nap: Duration,
 }
 
@@ -25,8 +27,14 @@ impl Default for Backoff {
 impl Backoff {
     /// With naps of at most `longest_nap`.
     pub fn up_to(longest_nap: Duration) -> Self {
+        Self::between(Duration::ZERO, longest_nap)
+    }
+
+    /// For polls that keep a server busy, and so are never made in quick succession.
+    pub fn between(shortest_nap: Duration, longest_nap: Duration) -> Self {
         Self {
             since: None,
+            shortest_nap,
             longest_nap,
         }
     }
@@ -44,10 +52,10 @@ impl Backoff {
     /// The same, for a wait that is to end once it has lasted `timeout`.
     pub fn pause_within(&mut self, timeout: Duration) {
         let waited = self.since.get_or_insert_with(Instant::now).elapsed();
-        if waited < EAGER_WAIT {
+        if waited < EAGER_WAIT && self.shortest_nap.is_zero() {
             thread::yield_now();
         } else {
-            let nap = (waited / NAP_DIVISOR).min(self.longest_nap);
+            let nap = (waited / NAP_DIVISOR).clamp(self.shortest_nap, self.longest_nap);
             thread::sleep(nap.min(timeout.saturating_sub(waited)));
         }
     }

@@ -10,6 +10,7 @@ mod nonblocking;
 mod open;
 mod open_info;
 mod pointers;
+mod request_batch;
 mod role;
 mod shared_pointer;
 mod shared_state;

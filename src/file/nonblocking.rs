@@ -9,23 +9,26 @@ use std::sync::{Arc, Mutex};
 
 use weftio_collective::Comm;
 
+use super::request_batch::RequestBatch;
 use super::shared_state::Deferred;
 use super::task::{Participants, Task};
 use super::{Access, File, FileInner, Position, SharedState};
 use crate::error::{Error, ErrorClass, Result};
-use crate::worker::Worker;
+use crate::worker::{Work, Worker};
 use crate::{AccessResult, Buffer, Datarep, Direction, Pending, lock};
 
 /// A transfer this small to the page cache is over before a worker could wake.
 const SMALL_TRANSFER: u64 = 16 << 10;
 
 /// Where a nonblocking access runs.
-enum RunOn<'f> {
+enum RunOn {
     /// On this thread, before the call returns.
     Here,
     /// The same, but with all ranks, because some have no file to access.
     HereTogether,
-    Worker(&'f Mutex<Worker>, Option<Arc<Mutex<Comm>>>),
+    IndependentWorker,
+    /// With this node's ranks.
+    CollectiveWorker(Arc<Mutex<Comm>>),
 }
 
 impl File {
@@ -60,20 +63,26 @@ impl File {
                 true,
                 &pending,
             ),
-            RunOn::Worker(worker, comm) => {
+            RunOn::IndependentWorker => {
+                let shared = Arc::clone(&open.shared);
+                lock(&shared.queued).push_back((task, pending.clone()));
+                submit(
+                    &open.independent_worker,
+                    Box::new(move || complete_queued(&shared)),
+                );
+            }
+            RunOn::CollectiveWorker(comm) => {
                 let (shared, pending) = (Arc::clone(&open.shared), pending.clone());
-                let job = Box::new(move || match comm {
-                    Some(comm) => complete(
+                let job = move || {
+                    complete(
                         task,
                         &shared,
                         Participants::Node(&mut lock(&comm)),
                         spans_all,
                         &pending,
-                    ),
-                    None => complete(task, &shared, Participants::Alone, false, &pending),
-                });
-                let refused = lock(worker).submit(job);
-                refused.unwrap_or_else(|job| job());
+                    )
+                };
+                submit(&open.collective_worker, Box::new(job));
             }
         }
         open.named(refusal.map(|()| pending))
@@ -82,7 +91,7 @@ impl File {
 
 impl FileInner {
     /// For a collective access, this depends only on what all ranks share.
-    fn run_on(&self, task: &Task<'_>) -> RunOn<'_> {
+    fn run_on(&self, task: &Task<'_>) -> RunOn {
         let (config, shared) = (&task.config, &self.shared);
         // The program's conversion functions may call MPI.
         let threaded =
@@ -93,9 +102,7 @@ impl FileInner {
             .filter(|_| threaded && task.access.collective);
         if task.access.collective && shared.role.sole_opener.is_some() {
             let feasible = node_comm.filter(|_| config.tuning.hints.nodes == 1 && !config.atomic);
-            return feasible.map_or(RunOn::HereTogether, |comm| {
-                RunOn::Worker(&self.collective_worker, Some(comm))
-            });
+            return feasible.map_or(RunOn::HereTogether, RunOn::CollectiveWorker);
         }
         let quick = || {
             task.len() <= SMALL_TRANSFER
@@ -104,10 +111,28 @@ impl FileInner {
                 && lock(&self.independent_worker).backlog().is_empty()
         };
         match node_comm {
-            Some(comm) => RunOn::Worker(&self.collective_worker, Some(comm)),
+            Some(comm) => RunOn::CollectiveWorker(comm),
             None if !threaded || quick() => RunOn::Here,
-            None => RunOn::Worker(&self.independent_worker, None),
+            None => RunOn::IndependentWorker,
         }
+    }
+}
+
+/// Gives `job` to `worker`, or runs it here if there is no thread to be had.
+fn submit(worker: &Mutex<Worker>, job: Work) {
+    let refused = lock(worker).submit(job);
+    refused.unwrap_or_else(|job| job());
+}
+
+/// Completes the oldest queued request, and those that merge with it. It is called once for each
+/// request, so it may find none.
+fn complete_queued(shared: &SharedState) {
+    let mut batch = RequestBatch::take(&mut lock(&shared.queued), shared);
+    if panic::catch_unwind(AssertUnwindSafe(|| batch.run_merged(shared))).unwrap_or(false) {
+        return;
+    }
+    for (task, pending) in batch.requests {
+        complete(task, shared, Participants::Alone, false, &pending);
     }
 }
 

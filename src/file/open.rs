@@ -208,6 +208,7 @@ impl Parts {
             file,
             gate: RwLock::default(),
             stats: reporting.then(|| IoStats::new(notes)),
+            queued: Mutex::default(),
             deferred: Mutex::default(),
         };
         let config = FileConfig {

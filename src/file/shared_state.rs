@@ -1,5 +1,6 @@
 //! The parts of an open file that background threads share.
 
+use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::sync::{Mutex, RwLock};
 
@@ -8,6 +9,7 @@ use weftio_collective::plan::FsInfo;
 
 use super::Role;
 use super::deferred_open::DeferredOpen;
+use super::request_batch::QueuedRequest;
 use crate::error::Error;
 use crate::report::IoStats;
 use crate::{Pending, lock};
@@ -24,6 +26,8 @@ pub(super) struct SharedState {
     pub gate: RwLock<()>,
     /// `None` unless a report is wanted.
     pub stats: Option<IoStats>,
+    /// Independent nonblocking accesses that wait for the worker.
+    pub queued: Mutex<VecDeque<QueuedRequest>>,
     /// Failed nonblocking accesses, for the next sync or close to report.
     pub deferred: Mutex<Vec<Deferred>>,
 }

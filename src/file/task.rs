@@ -39,9 +39,17 @@ impl Task<'_> {
             .map_or(0, |(_, positions)| positions.end - positions.start)
     }
 
+    /// Whether it has to appear to happen at once. In a file that no rank can write, atomic mode
+    /// has nothing to order.
+    #[inline]
+    pub fn is_atomic(&self, shared: &SharedState) -> bool {
+        self.config.atomic && shared.file.options.write
+    }
+
     /// Moves the data. This is the one place where independent and collective accesses part.
     #[inline]
     pub fn run(self, shared: &SharedState, participants: Participants<'_>) -> AccessResult {
+        let atomic = self.is_atomic(shared);
         let Self {
             access,
             direction,
@@ -49,8 +57,6 @@ impl Task<'_> {
             work,
         } = self;
         let tuning = &config.tuning;
-        // In a file that no rank can write, atomic mode has nothing to order.
-        let atomic = config.atomic && shared.file.options.write;
         let span = work
             .as_ref()
             .filter(|_| atomic)

@@ -9,7 +9,7 @@ use std::sync::Mutex;
 
 use nix::sys::statfs::fstatfs;
 
-use super::file_system::{FUSE_MAGIC, FileSystem, UNKNOWN};
+use super::file_system::{FileSystem, UNKNOWN};
 use crate::{MountId, hold};
 
 /// A file system as it is mounted here.
@@ -32,6 +32,14 @@ impl From<&'static FileSystem> for Mount {
 impl Mount {
     /// The mount that holds `file`, whose device number is `device`.
     pub fn of(file: &File, device: u64) -> Self {
+        /// Asking `statfs` costs a round trip, and reading the mount table is slow. So the answers
+        /// are kept, except for local file systems, where finding the mount's ID would cost more.
+        static SEEN: Mutex<BTreeMap<MountId, Mount>> = Mutex::new(BTreeMap::new());
+        let is_seen = hold(&SEEN).keys().any(|id| id.device == device);
+        let id = is_seen.then(|| mount_id(file, device)).flatten();
+        if let Some(mount) = id.and_then(|id| hold(&SEEN).get(&id).copied()) {
+            return mount;
+        }
         #[allow(
             clippy::cast_possible_truncation,
             reason = "magic numbers have 32 bits"
@@ -40,23 +48,15 @@ impl Mount {
             return Self::from(&UNKNOWN);
         };
         let family = FileSystem::by_magic(magic);
-        // Only the mount table tells FUSE file systems apart, and has the options.
-        let needs_table = magic == FUSE_MAGIC || !family.local_lock_options.is_empty();
-        let listed = needs_table.then(|| Self::listed(family, mount_id(file, device)?));
-        listed.flatten().unwrap_or(family.into())
-    }
-
-    /// Reading the mount table is slow, so the answers are kept.
-    fn listed(family: &'static FileSystem, id: MountId) -> Option<Self> {
-        static SEEN: Mutex<BTreeMap<MountId, Mount>> = Mutex::new(BTreeMap::new());
-        let mut seen = hold(&SEEN);
-        if let Some(&mount) = seen.get(&id) {
-            return Some(mount);
-        }
-        let table = fs::read("/proc/self/mountinfo").ok()?;
-        let mount = Self::in_table(family, &String::from_utf8_lossy(&table), id.number)?;
-        seen.insert(id, mount);
-        Some(mount)
+        let listed = family.caching.and_then(|_| {
+            let id = mount_id(file, device)?;
+            // Only the mount table tells FUSE file systems apart, and has the options.
+            let table = fs::read("/proc/self/mountinfo").ok()?;
+            let mount = Self::in_table(family, &String::from_utf8_lossy(&table), id.number)?;
+            hold(&SEEN).insert(id, mount);
+            Some(mount)
+        });
+        listed.unwrap_or(family.into())
     }
 
     /// A line of the table reads `ID PARENT MAJOR:MINOR … - TYPE SOURCE OPTIONS`.
@@ -107,6 +107,7 @@ pub fn is_networked(directory: &Path) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::fs::file_system::FUSE_MAGIC;
 
     #[test]
     fn fuse_mounts_are_told_apart() {

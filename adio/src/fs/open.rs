@@ -101,7 +101,11 @@ impl Descriptor {
         {
             return Err(Errno::ESTALE.into());
         }
-        if let Some(cache) = descriptor.cache.as_ref().filter(|_| file_system.defers_opens) {
+        if let Some(cache) = descriptor
+            .cache
+            .as_ref()
+            .filter(|_| file_system.defers_opens)
+        {
             // This fails if the name led to a removed file, while there is time to open it again.
             cache.least_size(file)?;
         }

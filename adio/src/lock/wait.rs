@@ -12,6 +12,8 @@ use crate::{Backoff, Phase};
 /// The longest nap between two polls of the kernel, and of a lock server.
 const LOCAL_NAP: Duration = Duration::from_millis(10);
 const NETWORKED_NAP: Duration = Duration::from_millis(250);
+/// Quicker polls of a lock server only slow down the holder, whose requests queue behind them.
+const SHORTEST_NETWORKED_NAP: Duration = Duration::from_millis(8);
 
 /// The error of a wait that lasted too long, carried inside an [`io::Error`].
 #[derive(Debug, thiserror::Error)]
@@ -38,7 +40,11 @@ pub(super) struct Wait<'a> {
 impl<'a> Wait<'a> {
     pub fn new(table: &'a LockTable, timeout: Duration) -> Self {
         let networked = table.device.properties().networked;
-        let backoff = Backoff::up_to(if networked { NETWORKED_NAP } else { LOCAL_NAP });
+        let backoff = if networked {
+            Backoff::between(SHORTEST_NETWORKED_NAP, NETWORKED_NAP)
+        } else {
+            Backoff::up_to(LOCAL_NAP)
+        };
         Self {
             table,
             backoff,

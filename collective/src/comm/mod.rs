@@ -133,10 +133,9 @@ impl Comm {
         &self.topology
     }
 
-    /// A word that every rank can update at any time, if they all share memory.
-    pub fn counter(&self) -> Option<SharedWords> {
-        self.control_words(0, 1)
-            .filter(|_| self.topology.nodes() == 1)
+    /// Two words in which this node's ranks keep the shared file pointer, if they share memory.
+    pub fn counter_words(&self) -> Option<SharedWords> {
+        self.control_words(0, 2)
     }
 
     /// The words in which this node's ranks keep the lease of the file that is open.

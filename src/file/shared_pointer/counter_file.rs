@@ -1,0 +1,159 @@
+//! The shared pointer's counter as a small file, for ranks that share no memory.
+
+use std::ffi::OsString;
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+use std::{env, io};
+
+use nix::unistd::{AccessFlags, access};
+use weftio_adio::{AdioFile, Location, LockKind, LockTimeout, OpenOptions, is_networked};
+use weftio_collective::{Comm, SharedWords, broadcast};
+
+use super::node_batch::{NodeBatch, Seat, Visit};
+use crate::error::{Error, ErrorClass, Result};
+use crate::lock;
+
+pub(super) struct CounterFile {
+    /// `None` if there is no directory that all ranks can write.
+    path: Option<PathBuf>,
+    file: Mutex<Option<Arc<AdioFile>>>,
+    /// The words of the [`NodeBatch`]: the node's, or without shared memory this rank's own.
+    node_words: Option<SharedWords>,
+    own_words: [AtomicU64; 2],
+}
+
+impl CounterFile {
+    /// Rank 0 chooses a name, and makes nothing. Collective.
+    pub fn name(comm: &mut Comm, data_file: Option<&Path>) -> Self {
+        let one_node = comm.topology().nodes() == 1;
+        let directory = (comm.rank() == 0)
+            .then(|| shared_directory(data_file, one_node))
+            .flatten();
+        let name = format!(
+            ".weftio-pointer-{:016x}",
+            RandomState::new().hash_one(std::process::id())
+        );
+        let path = directory.map(|directory| directory.join(name).into_os_string().into_vec());
+        let path = broadcast(comm.transport(), 0, path.unwrap_or_default());
+        Self {
+            path: (!path.is_empty()).then(|| OsString::from_vec(path).into()),
+            file: Mutex::default(),
+            node_words: comm.counter_words(),
+            own_words: Default::default(),
+        }
+    }
+
+    /// Lets go of the file, and returns its path if this rank has opened it.
+    pub fn close(self) -> Option<PathBuf> {
+        lock(&self.file).take().and(self.path)
+    }
+
+    /// Replaces the counter by what `step` makes of it, if anything, and returns what it was.
+    pub fn fetch_update(
+        &self,
+        step: impl Fn(u64) -> Option<u64>,
+        timeout: Duration,
+    ) -> Result<u64> {
+        let path = self.path.as_ref().ok_or_else(|| {
+            Error::new(
+                ErrorClass::UnsupportedOperation,
+                "across nodes the shared file pointer needs a shared directory that can be written",
+            )
+        })?;
+        let timed_out = || {
+            Error::new(
+                ErrorClass::TimedOut,
+                format!("the shared file pointer was still in use after {timeout:?}"),
+            )
+        };
+        let words = self
+            .node_words
+            .as_ref()
+            .map_or(&self.own_words[..], AsRef::as_ref);
+        let (batch, start) = (
+            NodeBatch {
+                counter: &words[0],
+                state: &words[1],
+            },
+            Instant::now(),
+        );
+        let visit = match batch.join(&step, timeout) {
+            Seat::Leader(visit) => visit,
+            Seat::Served(before) => return Ok(before),
+            Seat::TimedOut => return Err(timed_out()),
+        };
+        self.lead(visit, path, step, timeout.saturating_sub(start.elapsed()))
+            .map_err(|error| {
+                if LockTimeout::is(&error) {
+                    return timed_out();
+                }
+                let cause = format!("the shared file pointer, in {}: {error}", path.display());
+                Error::new(Error::from(error).class(), cause)
+            })
+    }
+
+    fn lead(
+        &self,
+        visit: Visit<'_>,
+        path: &Path,
+        step: impl Fn(u64) -> Option<u64>,
+        timeout: Duration,
+    ) -> io::Result<u64> {
+        let file = match &mut *lock(&self.file) {
+            Some(file) => file.clone(),
+            unopened => {
+                let options = OpenOptions {
+                    read: true,
+                    write: true,
+                    create: true,
+                    permissions: Some(0o600),
+                    ..OpenOptions::default()
+                };
+                let file = AdioFile::new(Location::local(path).open(&options)?, Default::default());
+                if file.known_lock_reach() == Some(false) {
+                    file.forgo_locks();
+                }
+                unopened.insert(file.into()).clone()
+            }
+        };
+        let (held, mut bytes) = (file.lock(0..8, LockKind::Exclusive, timeout)?, [0; 8]);
+        file.read_at(0, &mut bytes)
+            .map_err(|partial| partial.cause)?;
+        let before = u64::from_le_bytes(bytes);
+        let after = visit.update_all(before, step);
+        if after != before {
+            file.write_at(0, &after.to_le_bytes())
+                .map_err(|partial| partial.cause)?;
+        }
+        held.release()?;
+        visit.succeed();
+        Ok(before)
+    }
+}
+
+/// A directory that can be written and that all ranks see: the nearest above the data on the same
+/// file system, or else one of the user's on a networked file system.
+fn shared_directory(data_file: Option<&Path>, one_node: bool) -> Option<PathBuf> {
+    let device = |path: &Path| path.metadata().ok().map(|metadata| metadata.dev());
+    let beside = data_file.into_iter().flat_map(|file| {
+        let data_device = device(file);
+        file.ancestors()
+            .skip(1)
+            .filter(move |directory| device(directory) == data_device)
+            .map(Path::to_path_buf)
+    });
+    let own = [
+        env::current_dir().ok(),
+        env::home_dir(),
+        Some(env::temp_dir()),
+    ]
+    .into_iter()
+    .flatten();
+    let mut candidates = beside.chain(own.filter(|directory| one_node || is_networked(directory)));
+    candidates.find(|directory| access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_ok())
+}
