@@ -2,10 +2,11 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
-from harness.nodes import EVERYDAY_CASES, assert_one_warning_about_locks, run
+from harness.nodes import EVERYDAY_CASES, assert_one_warning_about_locks, run, run_doctor
 
 NODES = (1, 2, 3)
 
@@ -35,6 +36,46 @@ def test_coherence(mpi, request, cluster):
     run(mpi, request.getfixturevalue(cluster).launcher(places), source="coherence.c", timeout=300)
 
 
+@pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
+def test_round_trips(mpi, request, cluster):
+    run(mpi, request.getfixturevalue(cluster).launcher((1, 1, 2, 2)), source="round_trips.c")
+
+
+def test_the_report_names_the_cost_of_the_atomic_default(mpi, moosefs, tmp_path):
+    def report(atomicity):
+        path = tmp_path / f"{atomicity}.json"
+        options = {"hints": {"weftio_atomicity": atomicity}, "env": {"WEFTIO_REPORT": path}}
+        run(mpi, moosefs.launcher((1, 2)), "small_writes_in_turn", **options)
+        entry = json.loads(path.read_text())["files"][-1]
+        return entry, any("weftio_atomicity=off" in advice for advice in entry["advice"])
+
+    atomic, advised = report("by_nodes")
+    writes = atomic["traffic"]["independent_writes"]["calls"]
+    assert advised and atomic["seconds"]["flushes"] > 0
+    assert atomic["flushes"] == writes and atomic["lock_requests"] >= 2 * writes
+    nonatomic, advised = report("off")
+    assert not advised and nonatomic["flushes"] <= 10 and nonatomic["lock_requests"] <= 100
+
+
+@pytest.mark.parametrize(
+    ("cluster", "sieving"),
+    [
+        ("moosefs", "use data sieving"),
+        ("cephfs_cached", "use data sieving"),
+        ("glusterfs", "store each piece"),
+    ],
+)
+def test_doctor(mpi, request, cluster, sieving):
+    findings = run_doctor(mpi, request.getfixturevalue(cluster).launcher((1, 1, 2)))
+    assert "Between node1 and node2\n  range locks   exclude the other node" in findings
+    assert "Across nodes, weftio is safe here." in findings
+    assert f"Strided writes {sieving}" in findings
+
+
+def test_doctor_on_one_node(mpi, moosefs):
+    assert "Nothing was tried between nodes" in run_doctor(mpi, moosefs.launcher((2, 2)))
+
+
 def test_ceph_layouts(mpi, cephfs_cached):
     run(mpi, cephfs_cached.launcher((1, 2)), source="ceph_layouts.c")
 
@@ -53,6 +94,8 @@ def test_locks_that_hold_within_a_node(mpi, moosefs):
     # bindfs passes no lock on, so each node grants its own, as BeeGFS does by default.
     for node in set(launcher.places):
         launcher.shell(node, "bindfs", launcher.directory, launcher.directory)
+    findings = run_doctor(mpi, replace(launcher, places=(1, 2)))
+    assert "do not exclude the other node" in findings and "A file opens nonatomic" in findings
     assert_one_warning_about_locks(run(mpi, launcher, "rules_without_locks"))
 
 

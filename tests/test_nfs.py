@@ -113,6 +113,13 @@ def test_full_export(mpi, mount, full_export):
     run(mpi, mount, mpi.compile(PROGRAMS / "full_export.c"), *mount.exclusions)
 
 
+def test_doctor(mpi, nfs, mount):
+    findings = nodes.run_doctor(mpi, nfs.launcher((1, 2)), timeout=TIMEOUT)
+    assert "the client widens a plain write to the whole page, and none of weftio's" in findings
+    assert ("do not exclude the other node" in findings) != mount.has_locks
+    assert "Across nodes, weftio is safe here." in findings
+
+
 def test_everyday_cases(mpi, launcher, mount):
     cases = nodes.EVERYDAY_CASES
     if not mount.has_locks:

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use weftio_adio::{Direction, Locking, Sieve, SieveParams, Stripe};
+use weftio_adio::{Component, Direction, Locking, Sieve, SieveParams, Stripe, Striping};
 use weftio_collective::plan::*;
 use weftio_datatype::{Layout, Selection};
 
@@ -74,6 +74,40 @@ fn strategy_for(
     params: &AccessParams<'_>,
 ) -> weftio_collective::plan::Strategy {
     choose(&pattern(layouts), params, true, false).strategy
+}
+
+#[test]
+fn a_call_is_planned_by_the_component_that_it_accesses() {
+    let (narrow, wide) = (lustre(MIB, 4), lustre(4 * MIB, 3));
+    let components = [
+        (MIB, None),
+        (64 * MIB, narrow.stripe),
+        (u64::MAX, wide.stripe),
+    ];
+    let striping = Striping {
+        components: components
+            .map(|(end, stripe)| Component { end, stripe })
+            .to_vec(),
+        is_own: true,
+    };
+    let params = AccessParams {
+        aggregators: &[0, 1, 2, 3, 4, 5, 6],
+        components: Some(&striping),
+        fs: wide,
+        ..LOCAL_WRITE
+    };
+    let plan = |params: AccessParams<'_>, region| {
+        let narrowed = params.for_region(&region);
+        (narrowed.fs.stripe, narrowed.aggregators.len())
+    };
+    assert_eq!(plan(params, 0..MIB), (None, 7));
+    assert_eq!(plan(params, 0..40 * MIB), (narrow.stripe, 4));
+    assert_eq!(plan(params, 60 * MIB..200 * MIB), (wide.stripe, 6));
+    let insisting = AccessParams {
+        cb_nodes_given: true,
+        ..params
+    };
+    assert_eq!(plan(insisting, 0..40 * MIB), (narrow.stripe, 7));
 }
 
 #[test]

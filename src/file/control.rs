@@ -25,14 +25,17 @@ impl File {
     #[doc(alias = "MPI_File_set_size")]
     pub fn set_size(&self, size: u64) -> Result<()> {
         let open = self.inner();
-        open.named(open.resize(size, |device| device.set_size(size)))
+        // A client that is not coherent may go on counting its own writes, unless it cuts them off
+        // itself.
+        let on_each_node = open.shared.fs.needs_flush;
+        open.named(open.resize(size, on_each_node, |device| device.set_size(size)))
     }
 
     /// Allocates storage for the first `size` bytes, extending the file if need be. Collective.
     #[doc(alias = "MPI_File_preallocate")]
     pub fn preallocate(&self, size: u64) -> Result<()> {
         let open = self.inner();
-        open.named(open.resize(size, |device| device.preallocate(size)))
+        open.named(open.resize(size, false, |device| device.preallocate(size)))
     }
 
     /// Flushes this file's writes to stable storage, and makes others' flushed writes visible.
@@ -119,7 +122,12 @@ impl FileInner {
         Ok(())
     }
 
-    fn resize(&self, size: u64, action: impl FnOnce(&dyn Device) -> io::Result<()>) -> Result<()> {
+    fn resize(
+        &self,
+        size: u64,
+        on_each_node: bool,
+        action: impl FnOnce(&dyn Device) -> io::Result<()>,
+    ) -> Result<()> {
         // Writes still in a client's cache would otherwise land after the change.
         let flushed = self.quiesce();
         let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
@@ -137,11 +145,8 @@ impl FileInner {
         let resize =
             |device: &dyn Device| action(device).and_then(|()| device.flush_client_cache());
         let timed = |opened: &AdioFile| file.timers.time(Phase::Device, || resize(opened.device()));
-        comm.agree_on_error(if role.owner {
-            file.if_opened(timed)
-        } else {
-            Ok(())
-        })?;
+        let acts = role.owner || (on_each_node && comm.leads_node());
+        comm.agree_on_error(if acts { file.if_opened(timed) } else { Ok(()) })?;
         file.opened()
             .into_iter()
             .for_each(AdioFile::revalidate_with_all);

@@ -45,3 +45,11 @@ def assert_one_warning_about_locks(result: Result) -> None:
     warnings = result.stderr.splitlines()
     assert len(warnings) == 1, result
     assert "no range locks" in warnings[0] and "nonatomic" in warnings[0], result
+
+
+def run_doctor(mpi: Runner, launcher: ClusterLauncher, timeout: float = 120) -> str:
+    """Gives what `weftio doctor` prints on the launcher's nodes. It must leave nothing behind."""
+    doctor = [mpi.host.prefix / "bin/weftio", "doctor"]
+    result = mpi.on(launcher).run(*doctor, ranks=len(launcher.places), engine=None, timeout=timeout)
+    assert launcher.shell(1, "ls", "-A") == ""
+    return result.stdout

@@ -551,6 +551,34 @@ static void open_a_replaced_file(void)
     }
 }
 
+/* The last rank writes, and rank 0 cuts some of that off: through the same open, and through its own. */
+static void reading_after_a_truncation(void)
+{
+    enum { WRITTEN = 30000, KEPT = 20000 };
+    int *values = counting(0, WRITTEN);
+    for (int same_open = 0; same_open < 2; same_open++) {
+        MPI_Status status;
+        detail("%s", same_open ? "the same open" : "another open");
+        remove_file();
+        MPI_File file = open_file(CREATE);
+        OK(MPI_File_write_at(file, 0, values, rank == ranks - 1 ? WRITTEN : 0, MPI_INT, &status));
+        if (same_open) {
+            OK(MPI_File_set_size(file, KEPT * sizeof(int)));
+            EQUAL(size_of(file), KEPT * sizeof(int));
+        } else {
+            sync_barrier_sync(file);
+            CHECK(rank != 0 || truncate(case_file(), KEPT * sizeof(int)) == 0);
+            sync_barrier_sync(file);
+        }
+        OK(MPI_File_read_at(file, 0, values, WRITTEN, MPI_INT, &status));
+        /* A MooseFS client may keep its own writes in the size. The read must end all the same. */
+        const int count = count_of(&status, MPI_INT);
+        CHECK(count == KEPT || (!same_open && count == WRITTEN));
+        close_file(file);
+    }
+    free(values);
+}
+
 MAIN(CASE(header_then_write_all), CASE(headers_between_collective_writes),
      CASE(headers_between_nonblocking_writes), CASE(domains_share_a_page),
      CASE(small_writes_share_a_page), CASE(small_writes_extend_the_file),
@@ -559,4 +587,5 @@ MAIN(CASE(header_then_write_all), CASE(headers_between_collective_writes),
      CASE(reopen_after_another_open_wrote), CASE(reading_own_collective_write),
      CASE(overwriting_own_collective_write), CASE(reading_own_write_collectively),
      CASE(create_a_missed_name), CASE(open_a_missed_name), CASE(open_in_a_missed_directory),
-     CASE(delete_a_missed_name), CASE(open_a_replaced_file))
+     CASE(delete_a_missed_name), CASE(open_a_replaced_file),
+     CASE(reading_after_a_truncation))

@@ -323,6 +323,15 @@ static void a_name_is_used_again(void)
     }
 }
 
+static void small_writes_in_turn(void)
+{
+    MPI_File file = open_file(CREATE);
+    for (int value = rank; value < 500 * ranks; value += ranks) {
+        OK(MPI_File_write_at(file, value * sizeof value, &value, 1, MPI_INT, MPI_STATUS_IGNORE));
+    }
+    close_file(file);
+}
+
 static void open_and_close(void)
 {
     close_file(open_file(CREATE));
@@ -335,4 +344,4 @@ MAIN(CASE(atomic_across_nodes_only), CASE(sync_barrier_sync_shows_data),
      CASE(shared_pointer_gives_each_place_once), CASE(shared_pointer_times_out),
      CASE(shared_pointer_in_a_read_only_directory), CASE(each_rank_creates_the_same_file),
      CASE(strided_writes_extend_the_file), CASE(a_name_is_used_again), CASE(open_and_close),
-     CASE(rules_without_locks))
+     CASE(rules_without_locks), CASE(small_writes_in_turn))

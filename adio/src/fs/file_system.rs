@@ -172,7 +172,7 @@ const UNTRUSTED: Caching = Caching {
         Step::DropPages,
         Step::Reopen,
     ],
-    at_open: &[],
+    at_open: &[Step::SyncData, Step::FetchSize, Step::DropPages],
     locks_revalidate: false,
 };
 

@@ -30,7 +30,7 @@ pub use self::mount::is_networked;
 pub(crate) use self::open::Descriptor;
 use self::open::Kind;
 use self::size_limit::within_size_limit;
-use self::sys::{file_offset, uninterrupted, write_loop};
+use self::sys::{cached_size, file_offset, uninterrupted, write_loop};
 use self::widening::CacheBypass;
 use self::write_back::EarlyWriteBack;
 use crate::errno::explained;
@@ -104,6 +104,30 @@ impl<I: IoInterface> MountedFile<I> {
             ),
             None => self.interface.read(buffered, transfers),
         }
+    }
+
+    /// Repeats a read that has ended short of the size that the servers give.
+    #[cold]
+    fn read_past_a_stale_end(
+        &self,
+        cache: &ClientCache,
+        transfers: &mut [ReadTransfer<'_>],
+    ) -> Result<u64, Partial> {
+        let (file, start) = (&self.descriptor.file, Instant::now());
+        while start.elapsed() < LONGEST_STALENESS {
+            cache.invalidate();
+            let (served, before) = (self.least_size()?, cached_size(file)?);
+            let got = self.read_once(transfers)?;
+            let Some(end) = first_unread(transfers, got).filter(|&end| end < served) else {
+                return Ok(got);
+            };
+            // If the kernel did not end the read, the servers did, and it is the size that is stale:
+            // a MooseFS client goes on counting its own writes after another node has cut them off.
+            if before.min(cached_size(file)?) > Some(end) {
+                return Ok(got);
+            }
+        }
+        Err(explained(libc::ESTALE, "this node's client keeps an old file size").into())
     }
 
     /// Revalidates the cache if that is due, which brings the kernel's idea of the size up to date.
@@ -191,19 +215,10 @@ impl<I: IoInterface> Device for MountedFile<I> {
         let Some(cache) = &self.descriptor.cache else {
             return self.read_once(transfers);
         };
-        let mut since = None;
-        loop {
-            let got = self.read_once(transfers)?;
-            match first_unread(transfers, got) {
-                Some(end) if end < cache.least_size(&self.descriptor.file)? => {}
-                _ => return Ok(got),
-            }
-            if since.get_or_insert_with(Instant::now).elapsed() > LONGEST_STALENESS {
-                return Err(
-                    explained(libc::ESTALE, "this node's client keeps an old file size").into(),
-                );
-            }
-            cache.invalidate();
+        let got = self.read_once(transfers)?;
+        match first_unread(transfers, got) {
+            Some(end) if end < self.least_size()? => self.read_past_a_stale_end(cache, transfers),
+            _ => Ok(got),
         }
     }
 

@@ -73,9 +73,18 @@ pub(crate) fn write_zero() -> io::Error {
 /// Has the kernel ask the file system for the size and times, whatever it has cached.
 /// Gives the size, unless the kernel cannot be made to ask.
 pub(super) fn fetch_attributes(file: &File) -> io::Result<Option<u64>> {
+    size_by_statx(file, libc::AT_STATX_FORCE_SYNC)
+}
+
+/// The size at which the kernel ends reads, whatever the file system would say now.
+pub(super) fn cached_size(file: &File) -> io::Result<Option<u64>> {
+    size_by_statx(file, libc::AT_STATX_DONT_SYNC)
+}
+
+fn size_by_statx(file: &File, syncing: i32) -> io::Result<Option<u64>> {
     let mut room = MaybeUninit::<libc::statx>::uninit();
     let (fd, answer) = (file.as_raw_fd(), room.as_mut_ptr());
-    let flags = libc::AT_EMPTY_PATH | libc::AT_STATX_FORCE_SYNC;
+    let flags = libc::AT_EMPTY_PATH | syncing;
     // SAFETY: the path ends with a NUL, and the answer has room for a whole `statx`.
     let fetch = || unsafe { libc::statx(fd, c"".as_ptr(), flags, libc::STATX_BASIC_STATS, answer) };
     match uninterrupted(|| Errno::result(fetch())) {

@@ -232,7 +232,8 @@ impl Comm {
         self.node_map.topology.node_of(self.rank())
     }
 
-    pub(crate) fn leads_node(&self) -> bool {
+    /// Whether this rank is the first of those that it shares memory with.
+    pub fn leads_node(&self) -> bool {
         self.node_map.topology.members(self.node())[0] == self.rank()
     }
 }

@@ -80,6 +80,7 @@ fn values_are_read_as_people_write_them() {
         ("cb_buffer_size", "1.5kb", "1536"),
         ("ind_rd_buffer_size", "1", "1"),
         ("striping_unit", "8G", "8589934592"),
+        ("striping_factor", "-1", "-1"),
         ("rwlock_timeout", "0", "0"),
         ("rwlock_timeout", "100", "100"),
         ("rwlock_timeout", ".25s", "0.25"),
