@@ -81,6 +81,8 @@ pub struct FsProperties {
     pub locks_revalidate: bool,
     /// The client rounds a write out to whole cached pages, unless its node holds a range lock.
     pub widens_writes: bool,
+    /// [`Device::locked_elsewhere`] may miss another node's shared lock.
+    pub blind_queries: bool,
     /// Some open of the file may use data sieving to write, so writes have to keep it away.
     pub others_sieve: bool,
     /// This open may: bytes read under a range lock can be made current, so a read-modify-write

@@ -28,6 +28,7 @@ impl Device for Null {
             needs_flush: false,
             locks_revalidate: true,
             widens_writes: false,
+            blind_queries: false,
             others_sieve: false,
             rewritable: false,
             block: 4096,

@@ -151,6 +151,7 @@ impl Device for Xrootd {
             needs_flush: false,
             locks_revalidate: true,
             widens_writes: false,
+            blind_queries: false,
             others_sieve: false,
             rewritable: false,
             block: 64 << 10,

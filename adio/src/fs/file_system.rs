@@ -19,6 +19,8 @@ pub(super) struct FileSystem {
     pub rewritable: bool,
     /// Mount options with which locks are granted, but exclude no other node.
     pub local_lock_options: &'static [&'static str],
+    /// Mount options with which a query may miss another node's shared lock.
+    pub blind_query_options: &'static [&'static str],
     /// The client rounds a write out to whole cached pages, unless its node holds a lock.
     pub widens_writes: bool,
     /// The client trusts what it knows of a directory's names, until it asks for its attributes.
@@ -86,6 +88,8 @@ pub(super) static TABLE: &[FileSystem] = &[
     },
     FileSystem {
         local_lock_options: &["nolock", "local_lock=all", "local_lock=posix"],
+        // Linux 6.1's lock daemon answers as if it had been asked about a shared lock.
+        blind_query_options: &["vers=2", "vers=3"],
         widens_writes: true,
         caches_names: true,
         ..networked("nfs", &[0x6969], NFS)
@@ -184,6 +188,7 @@ const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
         caching: None,
         rewritable: true,
         local_lock_options: &[],
+        blind_query_options: &[],
         widens_writes: false,
         caches_names: false,
         defers_opens: false,

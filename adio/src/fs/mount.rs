@@ -18,6 +18,7 @@ pub(super) struct Mount {
     pub file_system: &'static FileSystem,
     /// Its options say that locks are granted, but exclude no other node.
     pub has_local_locks: bool,
+    pub has_blind_queries: bool,
 }
 
 impl From<&'static FileSystem> for Mount {
@@ -25,6 +26,7 @@ impl From<&'static FileSystem> for Mount {
         Self {
             file_system,
             has_local_locks: false,
+            has_blind_queries: false,
         }
     }
 }
@@ -66,10 +68,11 @@ impl Mount {
         let mut fields = line.split_once(" - ")?.1.split(' ');
         let (kind, source, options) = (fields.next()?, fields.next()?, fields.next()?);
         let file_system = FileSystem::by_fuse_name(kind, source).unwrap_or(family);
-        let confines = |option| file_system.local_lock_options.contains(&option);
+        let has_any = |listed: &[&str]| options.split(',').any(|option| listed.contains(&option));
         Some(Self {
             file_system,
-            has_local_locks: options.split(',').any(confines),
+            has_local_locks: has_any(file_system.local_lock_options),
+            has_blind_queries: has_any(file_system.blind_query_options),
         })
     }
 }

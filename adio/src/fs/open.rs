@@ -147,6 +147,7 @@ impl Descriptor {
             networked: caching.is_some(),
             needs_flush: caching.is_some_and(|caching| caching.flush.is_some()),
             locks_revalidate: caching.is_none_or(|caching| caching.locks_revalidate),
+            blind_queries: mount.has_blind_queries,
             widens_writes: mount.file_system.widens_writes,
             others_sieve: kind.stores() && mount.file_system.rewritable,
             rewritable: readable && kind.stores() && mount.file_system.rewritable,

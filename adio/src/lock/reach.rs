@@ -44,10 +44,12 @@ impl AdioFile {
     }
 
     /// Whether the lock that another node holds on `byte` shows here, and keeps this open out if it
-    /// is `writable`. `None` if another program's lock hides the answer.
+    /// is `writable`. `None` if another program's lock, or the file system, hides the answer.
     pub fn meets_probe(&self, byte: u64, writable: bool) -> io::Result<Option<bool>> {
         // Only a writer can ask for an exclusive lock.
-        if writable
+        if !writable && self.properties().blind_queries {
+            return Ok(None);
+        } else if writable
             && !matches!(
                 self.locks.try_lock(only(byte), LockKind::Exclusive)?,
                 Err(Refusal::HeldElsewhere)

@@ -107,9 +107,15 @@ impl LockTable {
 
     /// Asks who holds the reserved `byte`. Where there are several, the answer may name any.
     pub(super) fn holder(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
-        if hold(&self.held).contains(&byte) {
+        if self.device.properties().blind_queries {
+            return self.holder_by_trial(byte);
+        } else if hold(&self.held).contains(&byte) {
             return Ok(Some(Holder::Weftio));
         }
+        self.query(byte)
+    }
+
+    fn query(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
         let lock = self.request(|device| device.locked_elsewhere(byte))?;
         Ok(lock.map(|lock| {
             if lock.range.start < PROBES.start {
@@ -118,6 +124,29 @@ impl LockTable {
                 Holder::Weftio
             }
         }))
+    }
+
+    /// Finds a shared lock by asking for an exclusive one. A refusal may come from another node's
+    /// trial, so it is believed only when it is repeated. Believing it wrongly costs only speed.
+    fn holder_by_trial(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
+        if !self.claim(&byte) {
+            return Ok(Some(Holder::Weftio));
+        }
+        let try_twice = || {
+            for _ in 0..2 {
+                if self.request(|device| device.try_lock(byte.clone(), LockKind::Exclusive))? {
+                    return self
+                        .request(|device| device.unlock(byte.clone()))
+                        .map(|()| None);
+                } else if let foreign @ Some(Holder::Foreign(_)) = self.query(byte.clone())? {
+                    return Ok(foreign);
+                }
+            }
+            Ok(Some(Holder::Weftio))
+        };
+        let holder = try_twice();
+        self.forget(&byte);
+        holder
     }
 
     /// Notes a write, once it has ended, whether well or not.
