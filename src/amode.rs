@@ -38,9 +38,7 @@ impl Amode {
     }
 
     pub(crate) fn check(self) -> Result<()> {
-        let problem = if !Self::all().contains(self) {
-            "has unknown bits"
-        } else if (self & (Self::RDONLY | Self::RDWR | Self::WRONLY))
+        let problem = if (self & (Self::RDONLY | Self::RDWR | Self::WRONLY))
             .bits()
             .count_ones()
             != 1

@@ -67,6 +67,15 @@ error_classes! {
 }
 
 impl ErrorClass {
+    /// Whether only calls on files raise it.
+    pub(crate) fn is_about_files(self) -> bool {
+        use ErrorClass::{Arg, Buffer, Comm, Count, Info, Intern, NoMem, Other, Request, Type};
+        !matches!(
+            self,
+            Arg | Buffer | Comm | Count | Info | Intern | NoMem | Other | Request | Type
+        )
+    }
+
     fn of_errno(errno: i32) -> Self {
         match errno {
             libc::ENOENT => Self::NoSuchFile,

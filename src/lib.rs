@@ -47,6 +47,7 @@ mod file;
 pub mod host;
 mod pending;
 mod report;
+mod stack;
 mod view;
 mod worker;
 
@@ -69,6 +70,10 @@ pub use pending::{AccessResult, Pending};
 /// The earlier name of [`Datarep`].
 #[doc(no_inline)]
 pub use datarep::Datarep as Representation;
+#[doc(hidden)]
+pub use report::Slip;
+#[doc(hidden)]
+pub use stack::with_stack;
 pub use view::{Displacement, View};
 #[doc(hidden)]
 pub use weftio_adio::Direction;

@@ -40,7 +40,7 @@ pub struct Pending(Arc<Completion>);
 #[derive(Default)]
 struct Completion {
     transfer: OnceLock<AccessResult>,
-    seen: AtomicBool,
+    reported: AtomicBool,
     when_done: Mutex<Option<Box<dyn FnOnce() + Send>>>,
 }
 
@@ -50,10 +50,14 @@ impl Pending {
         self.0.transfer.get().is_some()
     }
 
+    /// How it has ended, if it has.
+    pub(crate) fn result(&self) -> Option<&AccessResult> {
+        self.0.transfer.get()
+    }
+
     /// Waits for the end.
     pub fn wait(&self) -> &AccessResult {
         wait_until(|| self.is_done());
-        self.0.seen.store(true, Relaxed);
         self.0.transfer.wait()
     }
 
@@ -74,14 +78,19 @@ impl Pending {
     }
 
     /// Whether the program has been told how it ended.
-    pub(crate) fn was_seen(&self) -> bool {
-        self.0.seen.load(Relaxed)
+    pub(crate) fn was_reported(&self) -> bool {
+        self.0.reported.load(Relaxed)
+    }
+
+    /// Makes the caller the one who tells the program of its failure, unless another has.
+    pub(crate) fn claim_report(&self) -> bool {
+        !self.0.reported.swap(true, Relaxed)
     }
 }
 
 /// Waits on a thread that may call MPI. The host keeps making progress, since a collective
 /// access may wait for a rank that is itself waiting for one of the program's messages.
-pub(crate) fn wait_until(done: impl Fn() -> bool) {
+pub(crate) fn wait_until(mut done: impl FnMut() -> bool) {
     let mut backoff = Backoff::default();
     while !done() {
         if host::is_running() {

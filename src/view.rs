@@ -21,7 +21,7 @@ pub enum Displacement {
 #[derive(Debug, Clone)]
 pub struct View {
     pub(crate) displacement: Displacement,
-    etype_size: u64,
+    etype: Datatype,
     filetype: Datatype,
     pub(crate) datarep: Datarep,
 }
@@ -32,7 +32,7 @@ impl View {
         let (displacement, datarep) = (Displacement::Bytes(displacement), Datarep::Native);
         Self {
             displacement,
-            etype_size: etype.size(),
+            etype: etype.clone(),
             filetype: filetype.clone(),
             datarep,
         }
@@ -53,25 +53,44 @@ impl View {
         Self { datarep, ..self }
     }
 
-    /// Checks the view, and lays it over the file from byte `displacement` on.
+    /// A name for the bytes that its values are stored as. It is the same for all representations
+    /// that store them alike.
+    pub(crate) fn stored_form(&self) -> &str {
+        let native_bytes = Datarep::Native.total_size(self.etype.signature());
+        let items = self.etype.signature().total(&mut |_| Ok(1));
+        match &self.datarep {
+            Datarep::External32 if native_bytes == items && items == Ok(self.etype.size()) => {
+                "native"
+            }
+            Datarep::Internal => "native",
+            datarep => datarep.name(),
+        }
+    }
+
+    /// Checks the view, and lays it over the file from byte `displacement` on. The standard leaves
+    /// the error classes open, so they are those of the hosts.
     pub(crate) fn place(&self, displacement: u64, writable: bool) -> Result<PlacedView> {
-        let tile = self.filetype.layout();
-        let problem = if self.etype_size == 0 {
-            "the etype is empty"
-        } else if !tile.size().is_multiple_of(self.etype_size) {
-            "the filetype is not made of whole etypes"
+        use ErrorClass::{Arg, Io, Type};
+        let (tile, etype_size) = (self.filetype.layout(), self.etype.size());
+        let (class, problem) = if etype_size == 0 {
+            (Type, "the etype is empty")
+        } else if !tile.size().is_multiple_of(etype_size) {
+            (Arg, "the filetype is not made of whole etypes")
         } else if tile.bounds().start < 0 {
-            "the filetype has a negative displacement"
+            (Io, "the filetype has a negative displacement")
         } else if tile.order() == Order::Unordered {
-            "the filetype's displacements decrease"
+            (Io, "the filetype's displacements decrease")
         } else if tile.order() == Order::Overlapping && writable {
-            "the filetype overlaps itself, and the file is open for writing"
+            (
+                Io,
+                "the filetype overlaps itself, and the file is open for writing",
+            )
         } else {
             let first = i64::try_from(displacement)
                 .ok()
                 .and_then(|start| tile.shifted(start).ok())
                 .ok_or_else(too_far)?;
-            let (etype_size, datarep) = (self.etype_size, self.datarep.clone());
+            let datarep = self.datarep.clone();
             return Ok(PlacedView {
                 displacement,
                 etype_size,
@@ -79,7 +98,7 @@ impl View {
                 datarep,
             });
         };
-        Err(Error::new(ErrorClass::Type, problem))
+        Err(Error::new(class, problem))
     }
 }
 

@@ -130,6 +130,17 @@ pub trait Device: Send + Sync {
         None
     }
 
+    /// A number that all opens of this file share, on any node, and that other files are unlikely
+    /// to have. `None` if there is no telling.
+    fn identity(&self) -> Option<u64> {
+        None
+    }
+
+    /// Whether it is a directory, which can be opened for reading but not read.
+    fn is_directory(&self) -> bool {
+        false
+    }
+
     /// Stores every transfer whole. They must not overlap, and may land in any order.
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
 
@@ -168,6 +179,12 @@ pub trait Device: Send + Sync {
 
     /// Announces that all of `range` is about to be written. Only speed may depend on it.
     fn expect_write(&self, _range: Range<u64>) {}
+
+    /// Whether space that [`expect_write`](Self::expect_write) has reserved since the last such
+    /// question lies past the end of the file. Setting the size that the file has gives it back.
+    fn has_excess_space(&self) -> bool {
+        false
+    }
 
     /// Flushes to stable storage, then does what [`revalidate_cache`](Self::revalidate_cache) does.
     fn sync(&self) -> io::Result<()>;

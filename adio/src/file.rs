@@ -6,7 +6,7 @@ use std::{io, mem};
 
 use weftio_datatype::to_usize;
 
-use crate::lock::{self, Lease, LockTable};
+use crate::lock::{self, Fairness, Lease, LockTable};
 use crate::{
     Device, FsProperties, LeaseWords, Partial, Phase, PhaseTimers, ReadTransfer, WriteTransfer,
     hold,
@@ -17,6 +17,7 @@ use crate::{
 pub struct AdioFile {
     pub(crate) lease: Arc<Lease>,
     pub(crate) locks: Arc<LockTable>,
+    pub(crate) fairness: Fairness,
     /// This open has written since [`revalidate_with_all`](Self::revalidate_with_all) was last called.
     written: AtomicBool,
     /// Kept between calls, since fresh pages cost more than the copy that they serve.
@@ -57,6 +58,7 @@ impl AdioFile {
         let locks = Arc::new(LockTable::new(device, timers));
         Self {
             lease: Arc::new(Lease::new(Arc::clone(&locks), words)),
+            fairness: Fairness::new(locks.device.properties().networked),
             locks,
             written: AtomicBool::default(),
             spare_buffer: Mutex::default(),

@@ -1,9 +1,13 @@
 //! File names, and the backend that each one selects.
 
 use std::ffi::{OsStr, OsString};
+use std::fs::File;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{self, Path};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{self, Path, PathBuf};
+use std::sync::Arc;
 
 use crate::backend::{self, Backend, Names};
 use crate::{Device, OpenOptions};
@@ -16,6 +20,8 @@ const ROMIO_PREFIXES: [&str; 5] = ["ufs", "nfs", "xfs", "lustre", "gpfs"];
 pub struct Location {
     backend: &'static Backend,
     name: OsString,
+    /// The directory that `name` leads through, by the number of this descriptor.
+    anchor: Option<Arc<File>>,
 }
 
 impl Location {
@@ -31,7 +37,11 @@ impl Location {
             .or_else(|| strip_prefix(whole, hinted))
             .unwrap_or((hinted, whole));
         let name = OsStr::from_bytes(name).to_owned();
-        Self { backend, name }
+        Self {
+            backend,
+            name,
+            anchor: None,
+        }
     }
 
     /// A file on this machine, whatever its path looks like.
@@ -39,6 +49,7 @@ impl Location {
         Self {
             backend: &backend::AUTO,
             name: path.into(),
+            anchor: None,
         }
     }
 
@@ -47,6 +58,7 @@ impl Location {
         Self {
             backend: backend::NULL,
             name: OsString::new(),
+            anchor: None,
         }
     }
 
@@ -70,10 +82,16 @@ impl Location {
         matches!(self.backend.names, Names::Urls(_))
     }
 
-    /// The same file, under a name that survives a change of the working directory.
+    /// The same file, under a name that survives a change of the working directory, and the
+    /// renaming of directories. Without `/proc` or a descriptor to spare, it survives only the first.
     #[must_use]
     pub fn anchored(mut self) -> Self {
-        if let Some(Ok(absolute)) = self.local_path().map(path::absolute) {
+        let Some(relative) = self.local_path().filter(|path| path.is_relative()) else {
+            return self;
+        };
+        if let Some((directory, path)) = through_its_directory(relative) {
+            (self.anchor, self.name) = (Some(directory.into()), path.into());
+        } else if let Ok(absolute) = path::absolute(relative) {
             self.name = absolute.into();
         }
         self
@@ -89,10 +107,28 @@ impl Location {
         };
         let (path, query) = whole.split_at(query.unwrap_or(whole.len()));
         Self {
-            backend: self.backend,
             name: OsStr::from_bytes(&[path, suffix.as_bytes(), query].concat()).to_owned(),
+            ..self.clone()
         }
     }
+}
+
+/// Opens the directory of `path`, and gives a path to the same file by way of that descriptor.
+fn through_its_directory(path: &Path) -> Option<(File, PathBuf)> {
+    let whole = path.as_os_str().as_bytes();
+    let (directory, base) = whole.split_at(
+        whole
+            .iter()
+            .rposition(|&byte| byte == b'/')
+            .map_or(0, |slash| slash + 1),
+    );
+    let directory = File::options()
+        .read(true)
+        .custom_flags(libc::O_PATH)
+        .open(Path::new(OsStr::from_bytes(directory)).join("."))
+        .ok()?;
+    let link = PathBuf::from(format!("/proc/self/fd/{}", directory.as_raw_fd()));
+    (!base.is_empty() && link.is_symlink()).then(|| (directory, link.join(OsStr::from_bytes(base))))
 }
 
 /// The backend that the prefix of `name` selects, and the rest of the name.
@@ -146,8 +182,13 @@ mod tests {
     #[test]
     fn only_paths_are_anchored() {
         let anchored = |name: &str| Location::parse(name.as_ref(), "auto").anchored();
-        let expected = std::env::current_dir().unwrap().join("a");
-        assert_eq!(anchored("uring:a").local_path(), Some(&*expected));
+        let (expected, found) = (
+            path::absolute("src/lib.rs").unwrap(),
+            anchored("uring:src/lib.rs"),
+        );
+        let found = found.local_path().unwrap();
+        assert!(found.is_absolute());
+        assert_eq!(found.canonicalize().unwrap(), expected);
         assert_eq!(anchored("null:a").local_path(), None);
         assert_eq!(anchored("root://host//a").name, "root://host//a");
     }

@@ -16,7 +16,7 @@ mod threads;
 mod transport;
 mod two_phase;
 
-pub use comm::{Comm, SharedError};
+pub use comm::{Comm, NodeComm, SharedError};
 pub use op::{CollectiveOp, Concurrency, Outcome};
 pub use shm::SharedWords;
 pub use threads::ThreadTransport;

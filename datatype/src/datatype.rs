@@ -66,6 +66,45 @@ impl Bounds {
     }
 }
 
+/// Makes a struct type a member at a time, so that the members need not all exist at once.
+pub struct StructBuilder {
+    layout: Builder,
+    signatures: Vec<Signature>,
+    bounds: Bounds,
+}
+
+impl Default for StructBuilder {
+    fn default() -> Self {
+        Self {
+            layout: Builder::with_capacity(0),
+            signatures: Vec::new(),
+            bounds: Bounds::EMPTY,
+        }
+    }
+}
+
+impl StructBuilder {
+    /// Appends `count` copies of `member`, `offset` bytes from the start.
+    pub fn push(&mut self, offset: i64, count: u64, member: &Datatype) -> Result<(), TypeError> {
+        self.layout
+            .push(member.layout_of(count)?.shifted(offset)?)?;
+        Signature::push(&mut self.signatures, member.signature.repeated(count));
+        self.bounds = self
+            .bounds
+            .union(member.bounds.repeated(offset, count, member.extent())?);
+        Ok(())
+    }
+
+    /// The type of all members so far.
+    pub fn finish(self) -> Result<Datatype, TypeError> {
+        Datatype::new(
+            self.layout.finish()?,
+            Signature::join(self.signatures)?,
+            self.bounds,
+        )
+    }
+}
+
 impl Datatype {
     fn new(layout: Layout, signature: Signature, bounds: Bounds) -> Result<Self, TypeError> {
         bounds
@@ -135,14 +174,11 @@ impl Datatype {
     pub fn structure<'a>(
         members: impl IntoIterator<Item = (i64, u64, &'a Self)>,
     ) -> Result<Self, TypeError> {
-        let (mut builder, mut signatures, mut bounds) =
-            (Builder::with_capacity(0), Vec::new(), Bounds::EMPTY);
+        let mut builder = StructBuilder::default();
         for (offset, count, member) in members {
-            builder.push(member.layout_of(count)?.shifted(offset)?)?;
-            Signature::push(&mut signatures, member.signature.repeated(count));
-            bounds = bounds.union(member.bounds.repeated(offset, count, member.extent())?);
+            builder.push(offset, count, member)?;
         }
-        Self::new(builder.finish()?, Signature::join(signatures)?, bounds)
+        builder.finish()
     }
 
     /// The same type map with new bounds.

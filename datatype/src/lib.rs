@@ -26,7 +26,7 @@ mod walk;
 mod zip;
 
 pub use array::{ArrayOrder, DistributedAxis, Distribution, SubarrayAxis};
-pub use datatype::Datatype;
+pub use datatype::{Datatype, StructBuilder};
 pub use fingerprint::Fingerprint;
 pub use image::FileImage;
 pub use kernel::warm;

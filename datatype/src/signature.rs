@@ -15,8 +15,9 @@ pub struct Signature {
 #[derive(Debug, Clone)]
 enum Term {
     Primitive(Primitive),
-    /// Two or more signatures, none empty, and the depth of their nesting.
-    Sequence(Arc<[Signature]>, u32),
+    /// Two or more signatures, none empty, and the depth of their nesting. Moving them into
+    /// the `Arc` itself would take twice their memory for a moment.
+    Sequence(Arc<Vec<Signature>>, u32),
 }
 
 impl Term {
@@ -78,6 +79,7 @@ impl Signature {
         if depth > MAX_DEPTH {
             return Err(TypeError::TooDeep);
         }
+        members.shrink_to_fit();
         Ok(Self {
             count: 1,
             term: Term::Sequence(members.into(), depth),

@@ -7,7 +7,7 @@ use super::task::{Participants, Task};
 use super::{File, FileConfig, FileInner};
 use crate::error::{Error, ErrorClass, Result};
 use crate::view::too_far;
-use crate::{Access, AccessResult, Buffer, Direction, Position};
+use crate::{Access, AccessResult, Buffer, Direction, Position, Slip};
 
 impl File {
     /// Writes or reads `buffer`, and returns the bytes of it moved: fewer than all only if a read
@@ -29,7 +29,8 @@ impl File {
         buffer: Result<Buffer<'_>>,
     ) -> Result<AccessResult> {
         let open = self.inner();
-        let mut cached_comm = access.collective.then(|| open.cached_comm());
+        let meets = access.collective && !open.stays_local(access, direction);
+        let mut cached_comm = meets.then(|| open.cached_comm());
         let mut comm = cached_comm
             .as_mut()
             .map(|cached_comm| &mut cached_comm.comm);
@@ -114,6 +115,7 @@ impl FileInner {
             self.check_random_access()?;
         }
         if !access.collective {
+            self.shared.role.check_has_file()?;
             self.shared.file.open()?;
         }
         let view = &config.view;
@@ -131,10 +133,10 @@ impl FileInner {
         match direction {
             _ if bytes == 0 || view.layout.size() > 0 => Ok(bytes / view.etype_size),
             Direction::Read => Ok(0),
-            Direction::Write => Err(Error::new(
-                ErrorClass::Type,
-                "the view's filetype is empty, so there is nowhere to write",
-            )),
+            Direction::Write => {
+                self.shared.note(Slip::WriteThroughEmptyView);
+                Ok(0)
+            }
         }
     }
 

@@ -19,7 +19,13 @@ impl File {
     /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
     #[doc(alias = "MPI_File_close")]
     pub fn close(mut self) -> Result<()> {
-        self.open.take().map_or(Ok(()), |open| open.close())
+        // After `MPI_Finalize`, as in a destructor, the ranks can no longer meet.
+        let close = if host::is_running() {
+            FileInner::close
+        } else {
+            FileInner::close_alone
+        };
+        self.open.take().map_or(Ok(()), |open| close(*open))
     }
 
     /// Completes all pending work and hands it to the file system, without other ranks.
@@ -50,7 +56,9 @@ impl Drop for File {
 /// What is left to do once every rank has closed its device.
 struct Remains {
     cached_comm: CachedComm,
-    doomed: Option<Location>,
+    /// It is kept until the end, since the counter's path may lead through its anchor.
+    location: Location,
+    is_doomed: bool,
     counter_file: Option<PathBuf>,
 }
 
@@ -58,28 +66,33 @@ impl FileInner {
     fn flush(&self) -> Result<()> {
         let sync = self.config().tuning.hints.sync_on_close && self.amode.writes();
         let synced = if sync { self.sync() } else { self.quiesce() };
-        self.shared.take_deferred().and(synced)
+        self.shared.deferred.take_request().and(synced)
     }
 
     fn close(self) -> Result<()> {
         let (name, flushed) = (self.shared.name.clone(), self.flush());
         self.report();
+        let untold = self.shared.deferred.take_untold();
         let (closed, mut remains) = self.close_device();
         let mut outcome = flushed.and(closed);
-        let has_files = remains.doomed.is_some() || remains.counter_file.is_some();
+        let is_unfinished = outcome.is_err() || remains.is_doomed || remains.counter_file.is_some();
         // Most closes need no exchange but this one, after which all ranks have closed the file.
-        if remains
-            .cached_comm
-            .comm
-            .any([outcome.is_err() || has_files])
-            == [true]
-        {
+        let ([a, b], roll_calls) = (untold.words(), remains.cached_comm.roll_call.held());
+        let [is_unfinished, roll_calls, have_untold @ ..] =
+            remains
+                .cached_comm
+                .comm
+                .max([is_unfinished.into(), roll_calls, a, b]);
+        remains.cached_comm.roll_call.settle(roll_calls);
+        if is_unfinished == 1 {
             let removed = remains.remove_files();
             outcome = remains
                 .cached_comm
                 .comm
                 .agree_on_error(outcome.and(removed));
         }
+        let outcome =
+            outcome.and_then(|()| untold.tell(&mut remains.cached_comm.comm, have_untold));
         remains.cached_comm.release();
         outcome.map_err(|error| error.in_file(&name))
     }
@@ -113,13 +126,14 @@ impl FileInner {
     fn close_device(self) -> (Result<()>, Remains) {
         drop((self.independent_worker, self.collective_worker));
         let shared = Arc::into_inner(self.shared).expect("the workers have ended");
-        let doomed = shared.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
+        let is_doomed = shared.role.owner && self.amode.contains(Amode::DELETE_ON_CLOSE);
         let remains = Remains {
             cached_comm: self
                 .cached_comm
                 .into_inner()
                 .unwrap_or_else(PoisonError::into_inner),
-            doomed: shared.role.location.filter(|_| doomed),
+            location: shared.role.location,
+            is_doomed,
             counter_file: self.shared_pointer.close(),
         };
         (shared.file.close().map_err(Error::from), remains)
@@ -138,7 +152,11 @@ impl Remains {
             })
         };
         let counter = self.counter_file.as_ref().map_or(Ok(()), fs::remove_file);
-        let data = self.doomed.as_ref().map_or(Ok(()), Location::delete);
+        let data = if self.is_doomed {
+            self.location.delete()
+        } else {
+            Ok(())
+        };
         Ok(unless_gone(data).and(unless_gone(counter))?)
     }
 }

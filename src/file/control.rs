@@ -11,7 +11,7 @@ use super::open::changed_pairs;
 use super::tuning::{self, HintComparison, Tuning};
 use super::{File, FileInner, no_locks, not_same};
 use crate::error::{Error, ErrorClass, Result};
-use crate::{Amode, Displacement, View};
+use crate::{Amode, Displacement, Slip, View};
 
 impl File {
     /// The file's length in bytes.
@@ -28,23 +28,31 @@ impl File {
         // A client that is not coherent may go on counting its own writes, unless it cuts them off
         // itself.
         let on_each_node = open.shared.fs.needs_flush;
-        open.named(open.resize(size, on_each_node, |device| device.set_size(size)))
+        let allowed = open.check_writable().and(open.check_random_access());
+        open.named(open.resize(size, allowed, on_each_node, |device| device.set_size(size)))
     }
 
     /// Allocates storage for the first `size` bytes, extending the file if need be. Collective.
     #[doc(alias = "MPI_File_preallocate")]
     pub fn preallocate(&self, size: u64) -> Result<()> {
         let open = self.inner();
-        open.named(open.resize(size, false, |device| device.preallocate(size)))
+        if open.amode.contains(Amode::SEQUENTIAL) {
+            open.shared.note(Slip::SequentialAsRandom);
+        }
+        let allowed = open.check_writable().or_else(|refusal| {
+            (size == 0)
+                .then(|| open.shared.note(Slip::ReadOnlyPreallocated))
+                .ok_or(refusal)
+        });
+        open.named(open.resize(size, allowed, false, |device| device.preallocate(size)))
     }
 
     /// Flushes this file's writes to stable storage, and makes others' flushed writes visible.
-    /// Collective.
+    /// Collective; but if some ranks do not come, it returns, and they learn of an error at the close.
     #[doc(alias = "MPI_File_sync")]
     pub fn sync(&self) -> Result<()> {
         let open = self.inner();
-        let synced = open.sync();
-        self.agree_on_error(open.shared.take_deferred().and(synced))
+        open.named(open.sync_with_all())
     }
 
     /// Changes the view, and moves all file pointers to its start. Collective.
@@ -87,12 +95,26 @@ impl File {
 
 impl FileInner {
     pub(super) fn size(&self) -> Result<u64> {
+        self.shared.role.check_has_file()?;
         let device = self.shared.file.open()?.device();
         // In atomic mode another node's write counts as soon as it has returned.
         if self.config().atomic && self.amode.writes() {
             device.revalidate_cache();
         }
         Ok(device.size()?)
+    }
+
+    fn sync_with_all(&self) -> Result<()> {
+        let (cached_comm, deferred) = (&mut *self.cached_comm(), &self.shared.deferred);
+        let (synced, all_came) = cached_comm.roll_call.around(|| self.sync());
+        let mine = deferred.take_request().and(synced);
+        if !all_came {
+            self.shared.note(Slip::SyncBySomeRanks);
+            return mine.inspect_err(|error| deferred.add_untold(error));
+        }
+        let (comm, untold) = (&mut cached_comm.comm, deferred.take_untold());
+        let ((), have_untold) = comm.agree_with_max(mine, untold.words())?;
+        untold.tell(comm, have_untold)
     }
 
     /// This rank's part of a sync.
@@ -112,19 +134,20 @@ impl FileInner {
             comm.agree_with_max(if lockless { Err(no_locks()) } else { flushed }, mine)?;
         let [on, off, written] = flags.map(|flag| flag == 1);
         if on && off {
-            return Err(not_same("atomicity flags"));
+            self.shared.note(Slip::DifferentAtomicity);
         }
         // Nonatomic reads do not revalidate, yet must see the atomic writes that came before them.
         if written && self.shared.fs.networked && comm.topology().nodes() > 1 {
             file.into_iter().for_each(AdioFile::revalidate_with_all);
         }
-        self.change_config(|config| config.atomic = atomic);
+        self.change_config(|config| config.atomic = on);
         Ok(())
     }
 
     fn resize(
         &self,
         size: u64,
+        allowed: Result<()>,
         on_each_node: bool,
         action: impl FnOnce(&dyn Device) -> io::Result<()>,
     ) -> Result<()> {
@@ -133,11 +156,10 @@ impl FileInner {
         let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
         let fits = i64::try_from(size)
             .map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
-        let allowed = fits
-            .and(self.check_writable())
-            .and(self.check_random_access());
-        let ((), sizes) =
-            comm.agree_with_max(allowed.and(flushed), Comm::equality_record([size, 0]))?;
+        let ((), sizes) = comm.agree_with_max(
+            fits.and(allowed).and(flushed),
+            Comm::equality_record([size, 0]),
+        )?;
         if !Comm::equality_of(sizes)[0] && !role.private {
             return Err(not_same("sizes"));
         }
@@ -165,17 +187,23 @@ impl FileInner {
                 "MPI_DISPLACEMENT_CURRENT needs MPI_MODE_SEQUENTIAL",
             )),
         };
-        let datarep = tuning::digest(&view.datarep.name());
+        let [name, stored] =
+            [view.datarep.name(), view.stored_form()].map(|name| tuning::digest(&name));
+        let [a, b, c, d] = Comm::equality_record([name, stored]);
         let mine = [
-            datarep,
-            !datarep,
             (!pairs.is_empty()).into(),
             self.shared_pointer.is_touched().into(),
+            a,
+            b,
+            c,
+            d,
         ];
-        let (mut placed, [datarep, not_datarep, has_hints, touched]) =
+        let (mut placed, [has_hints, touched, datareps @ ..]) =
             comm.agree_with_max(placed, mine)?;
-        if datarep != !not_datarep {
-            return Err(not_same("data representations"));
+        match Comm::equality_of(datareps) {
+            [true, _] => {}
+            [false, true] => self.shared.note(Slip::DifferentDatareps),
+            [false, false] => return Err(not_same("data representations")),
         }
         let timeout = config.tuning.hints.shared_file_timeout;
         let pointer = self
@@ -215,7 +243,9 @@ impl FileInner {
             &self.shared.role,
             comm,
         );
-        self.shared.file.allow_lease(tuning.hints.concurrency);
+        self.shared
+            .file
+            .allow_lease(tuning.hints.concurrency && !self.shared.role.files_differ);
         self.change_config(|config| config.tuning = Arc::new(tuning));
     }
 }

@@ -10,15 +10,13 @@ use weftio_adio::{
     is_networked,
 };
 
-use super::Role;
 use crate::lock;
 
 /// How long a node may go on believing that a file does not exist after another has created it.
 const STALE_ABSENCE: Duration = Duration::from_secs(3);
 
 pub(super) struct DeferredOpen {
-    /// Where the file is, or else the only rank that has one.
-    location: Result<Location, usize>,
+    location: Location,
     /// How to open the file once it exists.
     pub options: OpenOptions,
     pub timers: Arc<PhaseTimers>,
@@ -34,13 +32,13 @@ pub(super) struct DeferredOpen {
 
 impl DeferredOpen {
     pub fn new(
-        role: &Role,
+        location: Location,
         options: OpenOptions,
         timers: Arc<PhaseTimers>,
         lease_words: Option<LeaseWords>,
     ) -> Self {
         Self {
-            location: role.location.clone().ok_or(role.lead),
+            location,
             options,
             timers,
             lease_words,
@@ -89,14 +87,8 @@ impl DeferredOpen {
         if let Some(file) = self.file.get() {
             return Ok(file);
         }
-        let location = self.location.as_ref().map_err(|lead| {
-            let cause = format!(
-                "in the distributed mode only rank {lead} has the file open; use a collective call"
-            );
-            io::Error::new(io::ErrorKind::Unsupported, cause)
-        })?;
         let file = AdioFile::on_node(
-            open(location)?,
+            open(&self.location)?,
             Arc::clone(&self.timers),
             self.lease_words.clone(),
         );

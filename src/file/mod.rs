@@ -4,11 +4,14 @@ mod access;
 mod close;
 mod control;
 mod convert;
+mod deferred_errors;
 mod deferred_open;
 mod lock_reach;
 mod nonblocking;
 mod open;
+mod open_arguments;
 mod open_info;
+mod overlaps;
 mod pointers;
 mod request_batch;
 mod role;
@@ -22,6 +25,8 @@ use std::ffi::OsStr;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use weftio_adio::LazyFile;
+use weftio_collective::NodeComm;
+use weftio_collective::plan::CbMode;
 use weftio_hints::{Environment, Hints};
 
 pub use self::pointers::Whence;
@@ -35,7 +40,7 @@ use crate::host::cached_comm::{CachedComm, ProcessGroup};
 use crate::host::sys;
 use crate::view::PlacedView;
 use crate::worker::Worker;
-use crate::{Access, Amode, Datarep, Position, lock};
+use crate::{Access, Amode, Datarep, Direction, Position, Slip, lock};
 
 /// A file that the ranks of a communicator have opened together.
 ///
@@ -54,11 +59,11 @@ struct FileInner {
     state: Mutex<State>,
     /// Locked for the whole of a collective call.
     cached_comm: Mutex<CachedComm>,
-    node_comm: Option<Arc<Mutex<weftio_collective::Comm>>>,
+    node_comm: Option<Arc<NodeComm>>,
     shared_pointer: SharedPointer,
     /// Apart, since an independent access must not queue behind one that waits for other ranks.
-    independent_worker: Mutex<Worker>,
-    collective_worker: Mutex<Worker>,
+    independent_worker: Worker,
+    collective_worker: Worker,
     environment: Environment,
     group: ProcessGroup,
     /// The lead rank's backend, for ranks that have not opened the file.
@@ -140,6 +145,12 @@ impl File {
         hints
     }
 
+    /// Has the report name a departure from the standard that the C interface has let pass.
+    #[doc(hidden)]
+    pub fn note(&self, slip: Slip) {
+        self.inner().shared.note(slip);
+    }
+
     /// A new group of the file's processes, for the caller to free.
     #[doc(hidden)]
     pub fn raw_group(&self) -> sys::MPI_Group {
@@ -149,7 +160,8 @@ impl File {
     /// Fails on every rank if `mine` is an error on any. Collective.
     ///
     /// A rank whose arguments to a collective method other than an access are too wrong to make
-    /// the call passes its error here instead: each of those methods begins with this exchange.
+    /// the call passes its error here instead: each of those methods but [`sync`](Self::sync) begins
+    /// with this exchange.
     pub fn agree_on_error<T>(&self, mine: Result<T>) -> Result<T> {
         let open = self.inner();
         open.named(open.cached_comm().comm.agree_on_error(mine))
@@ -182,6 +194,16 @@ impl FileInner {
         self.amode.writes().then_some(()).ok_or_else(refusal)
     }
 
+    /// Whether this rank carries out its part of a collective `access` without meeting the others.
+    /// It does where there is no collective buffering, as on ROMIO, whose users count on that.
+    #[inline]
+    fn stays_local(&self, access: Access, direction: Direction) -> bool {
+        let role = &self.shared.role;
+        access.position != Position::Shared
+            && !role.private
+            && self.state().config.tuning.cb_mode(direction, role) == CbMode::Disable
+    }
+
     fn check_random_access(&self) -> Result<()> {
         let refusal = || {
             Error::new(
@@ -203,18 +225,13 @@ impl FileInner {
     }
 
     fn has_pending_requests(&self) -> bool {
-        let workers = [&self.independent_worker, &self.collective_worker];
-        workers
-            .into_iter()
-            .any(|worker| !lock(worker).backlog().is_empty())
+        !(self.independent_worker.is_idle() && self.collective_worker.is_idle())
     }
 
     /// Waits for all nonblocking accesses.
     fn complete_requests(&self) {
-        for worker in [&self.independent_worker, &self.collective_worker] {
-            let backlog = lock(worker).backlog().clone();
-            backlog.wait();
-        }
+        self.independent_worker.wait();
+        self.collective_worker.wait();
     }
 }
 

@@ -5,16 +5,14 @@
 //! shared memory: it needs no rank to be inside MPI, and cannot deadlock with the program's messages.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use weftio_collective::Comm;
+use weftio_collective::NodeComm;
 
 use super::request_batch::RequestBatch;
-use super::shared_state::Deferred;
 use super::task::{Participants, Task};
 use super::{Access, File, FileInner, Position, SharedState};
 use crate::error::{Error, ErrorClass, Result};
-use crate::worker::{Work, Worker};
 use crate::{AccessResult, Buffer, Datarep, Direction, Pending, lock};
 
 /// A transfer this small to the page cache is over before a worker could wake.
@@ -24,11 +22,11 @@ const SMALL_TRANSFER: u64 = 16 << 10;
 enum RunOn {
     /// On this thread, before the call returns.
     Here,
-    /// The same, but with all ranks, because some have no file to access.
+    /// The same, but with all ranks, because some cannot reach the file.
     HereTogether,
     IndependentWorker,
     /// With this node's ranks.
-    CollectiveWorker(Arc<Mutex<Comm>>),
+    CollectiveWorker(Arc<NodeComm>),
 }
 
 impl File {
@@ -52,37 +50,35 @@ impl File {
             open.prepare(access, direction, buffer, None),
             Pending::default(),
         );
-        // Only then does every rank hear of a failure at once.
-        let spans_all = open.config().tuning.hints.nodes == 1;
         match open.run_on(&task) {
-            RunOn::Here => complete(task, &open.shared, Participants::Alone, false, &pending),
-            RunOn::HereTogether => complete(
-                task,
-                &open.shared,
-                Participants::All(&mut open.cached_comm().comm, open.has_pending_requests()),
-                true,
-                &pending,
-            ),
+            RunOn::Here => complete(task, &open.shared, Participants::Alone, &pending),
+            RunOn::HereTogether => {
+                let comm = &mut open.cached_comm().comm;
+                complete(
+                    task,
+                    &open.shared,
+                    Participants::All(comm, open.has_pending_requests()),
+                    &pending,
+                );
+            }
             RunOn::IndependentWorker => {
                 let shared = Arc::clone(&open.shared);
                 lock(&shared.queued).push_back((task, pending.clone()));
-                submit(
-                    &open.independent_worker,
-                    Box::new(move || complete_queued(&shared)),
-                );
+                open.independent_worker
+                    .submit(Box::new(move || complete_queued(&shared)), None);
             }
-            RunOn::CollectiveWorker(comm) => {
-                let (shared, pending) = (Arc::clone(&open.shared), pending.clone());
+            RunOn::CollectiveWorker(node) => {
+                let (shared, pending, ranks) =
+                    (Arc::clone(&open.shared), pending.clone(), Arc::clone(&node));
                 let job = move || {
                     complete(
                         task,
                         &shared,
-                        Participants::Node(&mut lock(&comm)),
-                        spans_all,
+                        Participants::Node(&mut lock(&ranks.comm)),
                         &pending,
                     )
                 };
-                submit(&open.collective_worker, Box::new(job));
+                open.collective_worker.submit(Box::new(job), Some(node));
             }
         }
         open.named(refusal.map(|()| pending))
@@ -96,32 +92,28 @@ impl FileInner {
         // The program's conversion functions may call MPI.
         let threaded =
             config.tuning.hints.concurrency && !matches!(config.view.datarep, Datarep::User(..));
-        let node_comm = self
-            .node_comm
-            .clone()
-            .filter(|_| threaded && task.access.collective);
+        let mut node = self.node_comm.clone().filter(|_| {
+            threaded && task.access.collective && !self.stays_local(task.access, task.direction)
+        });
         if task.access.collective && shared.role.sole_opener.is_some() {
-            let feasible = node_comm.filter(|_| config.tuning.hints.nodes == 1 && !config.atomic);
-            return feasible.map_or(RunOn::HereTogether, RunOn::CollectiveWorker);
+            // If the node's ranks cannot serve the call, each opens the file after all.
+            node = node.filter(|_| config.tuning.hints.nodes == 1 && !config.atomic);
+            if node.is_none() && !shared.role.all_reach_the_file {
+                return RunOn::HereTogether;
+            }
         }
         let quick = || {
             task.len() <= SMALL_TRANSFER
                 && !config.atomic
                 && !shared.fs.slow_calls
-                && lock(&self.independent_worker).backlog().is_empty()
+                && self.independent_worker.is_idle()
         };
-        match node_comm {
-            Some(comm) => RunOn::CollectiveWorker(comm),
+        match node {
+            Some(node) => RunOn::CollectiveWorker(node),
             None if !threaded || quick() => RunOn::Here,
             None => RunOn::IndependentWorker,
         }
     }
-}
-
-/// Gives `job` to `worker`, or runs it here if there is no thread to be had.
-fn submit(worker: &Mutex<Worker>, job: Work) {
-    let refused = lock(worker).submit(job);
-    refused.unwrap_or_else(|job| job());
 }
 
 /// Completes the oldest queued request, and those that merge with it. It is called once for each
@@ -132,30 +124,22 @@ fn complete_queued(shared: &SharedState) {
         return;
     }
     for (task, pending) in batch.requests {
-        complete(task, shared, Participants::Alone, false, &pending);
+        complete(task, shared, Participants::Alone, &pending);
     }
 }
 
-/// Runs `task`. `spans_all` tells that `participants` is all ranks, so that each hears of any failure.
 fn complete(
     task: Task<'_>,
     shared: &SharedState,
     participants: Participants<'_>,
-    spans_all: bool,
     pending: &Pending,
 ) {
-    let untold_ranks = task.access.collective && !spans_all;
     let transfer = panic::catch_unwind(AssertUnwindSafe(|| task.run(shared, participants)));
     let transfer = transfer.unwrap_or_else(|_| {
         AccessResult::from(Error::new(ErrorClass::Intern, "weftio panicked").in_file(&shared.name))
     });
-    if let Some(error) = transfer.error.clone() {
-        let mut deferred = lock(&shared.deferred);
-        deferred.retain(|earlier| !earlier.unless_seen.as_ref().is_some_and(Pending::was_seen));
-        deferred.push(Deferred {
-            error,
-            unless_seen: (!untold_ranks).then(|| pending.clone()),
-        });
+    if transfer.error.is_some() {
+        shared.deferred.add_request(pending);
     }
     pending.finish(transfer);
 }

@@ -5,21 +5,24 @@ use std::sync::{Arc, Mutex, RwLock};
 
 use mpi::raw::AsRaw;
 use mpi::topology::Communicator;
-use weftio_adio::{Location, OpenOptions, PhaseTimers, backend_names};
+use weftio_adio::{LazyFile, Location, OpenOptions, PhaseTimers, backend_names};
 use weftio_collective::Comm;
-use weftio_hints::{Atomicity, Environment, Hints, Note, When};
+use weftio_hints::{Atomicity, Environment, Hints, When};
 
+use super::deferred_errors::DeferredErrors;
 use super::deferred_open::DeferredOpen;
 use super::lock_reach;
+use super::open_arguments::Arguments;
 use super::open_info::OpenInfo;
 use super::shared_state::SharedState;
-use super::tuning::{HintComparison, Tuning};
-use super::{File, FileConfig, FileInner, Role, SharedPointer, State, no_locks, not_same};
+use super::tuning::Tuning;
+use super::{File, FileConfig, FileInner, Role, SharedPointer, State, no_locks};
 use crate::error::{Error, Result};
 use crate::host::cached_comm::{self, CachedComm, ProcessGroup};
 use crate::host::sys::MPI_Comm;
 use crate::report::{self, IoStats};
-use crate::{Amode, View};
+use crate::worker::Worker;
+use crate::{Amode, Slip, View};
 
 impl File {
     /// Opens the file `name` on all ranks of `comm`. Collective; an error on one rank reaches all.
@@ -126,16 +129,30 @@ impl Parts {
         pairs: Result<Vec<(String, String)>>,
     ) -> Result<Self> {
         let environment = Environment::load(backend_names());
-        let (mut hints, notes, reporting) = agree_on_arguments(comm, &environment, amode, pairs)?;
+        let Arguments {
+            mut hints,
+            notes,
+            reporting,
+            names_agree,
+        } = Arguments::agree(comm, &environment, name, amode, pairs)?;
         (hints.filename, hints.nodes) = (
             name.to_owned(),
             comm.topology().nodes().try_into().unwrap_or(u32::MAX),
         );
-        let location = Location::parse(name, &hints.backend).anchored();
-        let role = Role::new(location, amode, &mut hints, comm.rank(), comm.size())?;
+        let mut location = Location::parse(name, &hints.backend);
+        // An anchor takes a descriptor, so a name gets one only if it may be used after the open.
+        if amode.contains(Amode::DELETE_ON_CLOSE)
+            || hints.no_indep_rw
+            || hints.mode.is_some()
+            || hints.nodes > 1
+            || comm.counter_words().is_none()
+        {
+            location = location.anchored();
+        }
+        let mut role = Role::new(location, amode, &mut hints, comm.rank(), comm.size())?;
         let lease_words = comm.lease_words().filter(|_| !role.private);
         let file = DeferredOpen::new(
-            &role,
+            role.location.clone(),
             options(amode, &hints),
             Arc::new(PhaseTimers::new(reporting)),
             lease_words.map(|words| Arc::new(words) as _),
@@ -166,22 +183,41 @@ impl Parts {
         let lead = OpenInfo::bcast(found, comm, role.lead)?;
         let striping = lead.striping(&hints);
         let fs = lead.fs(&striping);
+        role.all_reach_the_file = names_agree && (hints.nodes == 1 || fs.networked);
         let mut tuning = Tuning::new(hints, &fs, &striping, &role, comm);
-        let position = if role.owner { own_end } else { lead.end };
-        let data_file = role.location.as_ref().and_then(Location::local_path);
-        let shared_pointer = SharedPointer::new(comm, role.private, data_file, position);
+        let mut position = if role.owner { own_end } else { lead.end };
+        let shared_pointer = SharedPointer::new(comm, &role, names_agree, position);
 
         // The other ranks open it, unless they may wait until they need it.
         file.expect_networked(fs.networked);
-        file.allow_lease(tuning.hints.concurrency);
-        let deferred =
-            tuning.hints.no_indep_rw && !role.private && !tuning.aggregators.contains(&comm.rank());
-        let opened = (!deferred && role.location.is_some()).then(|| file.open_after_lead(create));
-        comm.agree_on_error(opened.transpose().map_err(Error::from))?;
+        let may_defer = tuning.hints.no_indep_rw && names_agree && !role.private;
+        let deferred = may_defer && !tuning.aggregators.contains(&comm.rank());
+        let opened = (!deferred && role.has_file)
+            .then(|| file.open_after_lead(create))
+            .transpose();
+        let identity = opened
+            .as_ref()
+            .ok()
+            .and_then(|opened| opened.as_ref()?.device().identity());
+        let mine = identity
+            .filter(|_| !role.private)
+            .map_or([0; 2], |identity| [identity, !identity]);
+        let (_, [identity, not_identity]) =
+            comm.agree_with_max(opened.map_err(Error::from), mine)?;
+        if [identity, not_identity] != [0; 2] && identity != !not_identity {
+            (role.files_differ, role.owner) = (true, true);
+            let own = file
+                .open()
+                .map_err(Error::from)
+                .and_then(|file| OpenInfo::of(file, amode, false, false));
+            position = comm.agree_on_error(own)?.end;
+        }
+        // A node's ranks share one lease, which protects one file.
+        file.allow_lease(tuning.hints.concurrency && !role.files_differ);
 
         // Locks count only if they exclude the other nodes.
         let lock_reach = match lead.lock_reach {
-            None if spans_nodes && lead.grants_locks => {
+            None if spans_nodes && lead.grants_locks && !role.files_differ => {
                 lock_reach::try_between_nodes(comm, &file, role.lead)?
             }
             known => known,
@@ -209,8 +245,21 @@ impl Parts {
             gate: RwLock::default(),
             stats: reporting.then(|| IoStats::new(notes)),
             queued: Mutex::default(),
-            deferred: Mutex::default(),
+            deferred: DeferredErrors::default(),
         };
+        let is_directory = shared
+            .file
+            .opened()
+            .is_some_and(|file| file.device().is_directory());
+        let slips = [
+            (!Amode::all().contains(amode), Slip::UnknownAmodeBits),
+            (is_directory, Slip::DirectoryOpened),
+            (shared.role.files_differ, Slip::DifferentFiles),
+        ];
+        slips
+            .into_iter()
+            .filter(|&(made, _)| made)
+            .for_each(|(_, slip)| shared.note(slip));
         let config = FileConfig {
             view: Arc::new(View::default().place(0, true)?),
             tuning: Arc::new(tuning),
@@ -235,42 +284,16 @@ impl Parts {
                 config: Arc::new(self.config),
                 position: self.position,
             }),
-            node_comm: cached_comm.node_comm.clone(),
+            node_comm: cached_comm.node.clone(),
             cached_comm: Mutex::new(cached_comm),
             shared_pointer: self.shared_pointer,
-            independent_worker: Mutex::default(),
-            collective_worker: Mutex::default(),
+            independent_worker: Worker::default(),
+            collective_worker: Worker::default(),
             environment: self.environment,
             group,
             backend: self.backend,
         }
     }
-}
-
-/// Checks the access mode, and gives all ranks the same collective hints. Also tells whether any rank
-/// wants a report.
-fn agree_on_arguments(
-    comm: &mut Comm,
-    environment: &Environment,
-    amode: Amode,
-    pairs: Result<Vec<(String, String)>>,
-) -> Result<(Hints, Vec<Note>, bool)> {
-    let mut hints = Hints::default();
-    let notes = hints.apply(
-        environment,
-        pairs.as_deref().unwrap_or_default(),
-        When::Open,
-    );
-    let comparison = HintComparison::new(comm, &hints, &notes);
-    let ([a, b, c], bits) = (comparison.words, u64::from(amode.bits().cast_unsigned()));
-    let mine = [bits, !bits, report::is_wanted().into(), a, b, c];
-    let (_, [bits, not_bits, reporting, compared @ ..]) =
-        comm.agree_with_max(amode.check().and(pairs), mine)?;
-    comparison.conclude(comm, compared, &mut hints);
-    if bits != !not_bits {
-        return Err(not_same("access modes"));
-    }
-    Ok((hints, notes, reporting == 1))
 }
 
 /// How to open the file once it exists.

@@ -4,6 +4,7 @@ use weftio_collective::Comm;
 
 use super::{File, FileInner, not_same};
 use crate::error::{Error, ErrorClass, Result};
+use crate::{Amode, Slip};
 
 /// What a seek counts from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,9 +22,10 @@ impl File {
     #[doc(alias = "MPI_File_seek")]
     pub fn seek(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
-        let target = self
-            .position()
-            .and_then(|current| open.seek_target(offset, whence, current));
+        let current = open.state().position;
+        let target = open
+            .check_random_access()
+            .and_then(|()| open.seek_target(offset, whence, current));
         open.state().position = open.named(target)?;
         Ok(())
     }
@@ -32,7 +34,10 @@ impl File {
     #[doc(alias = "MPI_File_get_position")]
     pub fn position(&self) -> Result<u64> {
         let open = self.inner();
-        open.named(open.check_random_access().map(|()| open.state().position))
+        if open.amode.contains(Amode::SEQUENTIAL) {
+            open.shared.note(Slip::SequentialAsRandom);
+        }
+        Ok(open.state().position)
     }
 
     /// Moves the shared file pointer. Collective, with the same arguments everywhere.

@@ -23,7 +23,7 @@ const LARGEST_MERGED: u64 = 256 << 10;
 /// request would, they go one by one.
 const PATIENCE_PER_REQUEST: Duration = Duration::from_millis(2);
 
-/// An independent nonblocking access that has not begun.
+/// A nonblocking access that has not begun, and that this rank makes by itself.
 pub(super) type QueuedRequest = (Task<'static>, Pending);
 
 /// Requests that go the same way, under the same settings, to different bytes.
@@ -108,7 +108,7 @@ impl RequestBatch {
             if let Some(stats) = &shared.stats {
                 stats.record(CallRecord {
                     direction: task.direction,
-                    collective: false,
+                    collective: task.access.collective,
                     bytes,
                     choice: None,
                 });

@@ -8,8 +8,10 @@ use crate::error::{Error, ErrorClass, Result};
 
 #[derive(Debug)]
 pub(super) struct Role {
-    /// Where this rank's file is. `None` if it takes part in collective calls only.
-    pub location: Option<Location>,
+    /// Where this rank's file is.
+    pub location: Location,
+    /// False if it takes part in collective calls only.
+    pub has_file: bool,
     /// The rank whose file stands for all: its file system and its size at open.
     pub lead: usize,
     /// This rank creates, resizes and deletes its file.
@@ -18,6 +20,10 @@ pub(super) struct Role {
     pub private: bool,
     /// The only rank that has a file, if the others have none.
     pub sole_opener: Option<usize>,
+    /// The others could open the sole opener's file if they had to.
+    pub all_reach_the_file: bool,
+    /// The ranks' names have led to different files, so that none may access the file for another.
+    pub files_differ: bool,
 }
 
 impl Role {
@@ -31,11 +37,14 @@ impl Role {
     ) -> Result<Self> {
         let Some(mode) = hints.mode else {
             return Ok(Self {
-                location: Some(location),
+                location,
+                has_file: true,
                 lead: 0,
                 owner: rank == 0,
                 private: false,
                 sole_opener: None,
+                all_reach_the_file: false,
+                files_differ: false,
             });
         };
         if amode.contains(Amode::RDWR) {
@@ -54,20 +63,35 @@ impl Role {
         hints.impose(&preset);
         let location = match (preset.opener, preset.others) {
             _ if preset.per_rank_name => {
-                Some(location.with_suffix(&rank_suffix(rank.try_into().expect("a rank is an int"))))
+                location.with_suffix(&rank_suffix(rank.try_into().expect("a rank is an int")))
             }
-            (Opener::IoRank, Others::NullSink) if rank != lead => Some(Location::null()),
-            (Opener::IoRank, Others::NoFile) if rank != lead => None,
-            _ => Some(location),
+            (Opener::IoRank, Others::NullSink) if rank != lead => Location::null(),
+            _ => location,
         };
         let alone = preset.opener == Opener::IoRank && preset.others == Others::NoFile;
         let owner = rank == lead || preset.per_rank_name;
         Ok(Self {
             location,
+            has_file: !alone || rank == lead,
             lead,
             owner,
             private: preset.private,
             sole_opener: alone.then_some(lead),
+            all_reach_the_file: false,
+            files_differ: false,
         })
+    }
+
+    /// Refuses an independent call on a rank that takes part in collective calls only.
+    #[inline]
+    pub fn check_has_file(&self) -> Result<()> {
+        if self.has_file {
+            return Ok(());
+        }
+        let cause = format!(
+            "in the distributed mode only rank {} has the file open; use a collective call",
+            self.lead
+        );
+        Err(Error::new(ErrorClass::UnsupportedOperation, cause))
     }
 }

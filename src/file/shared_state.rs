@@ -8,11 +8,10 @@ use weftio_adio::Striping;
 use weftio_collective::plan::FsInfo;
 
 use super::Role;
+use super::deferred_errors::DeferredErrors;
 use super::deferred_open::DeferredOpen;
 use super::request_batch::QueuedRequest;
-use crate::error::Error;
-use crate::report::IoStats;
-use crate::{Pending, lock};
+use crate::report::{IoStats, Slip};
 
 pub(super) struct SharedState {
     /// The name given at open.
@@ -28,25 +27,12 @@ pub(super) struct SharedState {
     pub stats: Option<IoStats>,
     /// Independent nonblocking accesses that wait for the worker.
     pub queued: Mutex<VecDeque<QueuedRequest>>,
-    /// Failed nonblocking accesses, for the next sync or close to report.
-    pub deferred: Mutex<Vec<Deferred>>,
-}
-
-/// The error of a nonblocking access.
-pub(super) struct Deferred {
-    pub error: Error,
-    /// The access, if only this rank need hear of the error. Once that is waited for, it has.
-    pub unless_seen: Option<Pending>,
+    pub deferred: DeferredErrors,
 }
 
 impl SharedState {
-    /// The first error that the program has not been told of.
-    pub fn take_deferred(&self) -> Result<(), Error> {
-        let untold =
-            |deferred: &Deferred| !deferred.unless_seen.as_ref().is_some_and(Pending::was_seen);
-        lock(&self.deferred)
-            .drain(..)
-            .find(untold)
-            .map_or(Ok(()), |deferred| Err(deferred.error))
+    /// Has the report name `slip`.
+    pub fn note(&self, slip: Slip) {
+        self.stats.iter().for_each(|stats| stats.note_slip(slip));
     }
 }

@@ -131,6 +131,8 @@ impl Request<'_> {
 
     /// Waits for the end, and returns the bytes of the buffer moved.
     pub fn wait(self) -> Result<u64> {
-        self.pending.wait().clone().into_result()
+        let result = self.pending.wait().clone();
+        self.pending.claim_report();
+        result.into_result()
     }
 }

@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use weftio_adio::{Data, IndependentOp};
-use weftio_collective::plan::AccessParams;
+use weftio_adio::{Data, IndependentOp, LazyFile};
+use weftio_collective::plan::{AccessParams, CbMode, Choice};
 use weftio_collective::{CollectiveOp, Comm, Concurrency, Outcome};
 use weftio_datatype::Selection;
 
 use super::convert::Conversion;
+use super::overlaps::Repeats;
 use super::{Access, FileConfig, SharedState};
 use crate::error::Error;
 use crate::report::CallRecord;
@@ -70,6 +71,11 @@ impl Task<'_> {
         } else {
             sieve.buffer
         };
+        let meets_all = match participants {
+            Participants::Alone => false,
+            Participants::Node(_) => tuning.hints.nodes == 1,
+            Participants::All(..) => true,
+        };
         let together = match participants {
             Participants::Alone => None,
             Participants::Node(comm) => Some((comm, &tuning.node_aggregators, true)),
@@ -110,12 +116,29 @@ impl Task<'_> {
             let transfer = in_steps(&config.view, work, room, |data, extents, _| {
                 op.step(data, extents)
             });
-            (transfer, op.finish(), None)
+            let is_disabled =
+                access.collective && tuning.cb_mode(direction, &shared.role) == CbMode::Disable;
+            (
+                transfer,
+                op.finish(),
+                is_disabled.then_some(Choice::DISABLED),
+            )
         };
+        let failure = result
+            .err()
+            .map(|failure| Error::from(failure).in_file(&shared.name));
+        if let Some(error) = &failure {
+            if access.collective && !meets_all {
+                shared.deferred.add_untold(error);
+            }
+            if let (Direction::Write, Some(file)) = (direction, file.opened()) {
+                file.return_reserved_space(&sieve);
+            }
+        }
         transfer.error = transfer
             .error
-            .or(result.err().map(Error::from))
-            .map(|error| error.in_file(&shared.name));
+            .map(|error| error.in_file(&shared.name))
+            .or(failure);
         if let Some(stats) = &shared.stats {
             stats.record(CallRecord {
                 direction,
@@ -141,10 +164,23 @@ fn in_steps(
         let mut at = positions.start;
         while at < positions.end {
             let extents = Selection::ascending(&view.layout, at..positions.end);
-            let more = more || at + extents.len() < positions.end;
-            let moved = step(data.skip(at - positions.start), extents, more);
+            let mut data = data.skip(at - positions.start);
+            let overlaps = matches!(data, Data::Read(_)) && at + extents.len() < positions.end;
+            let repeats = overlaps
+                .then(|| Repeats::at_start_of(&view.layout, at..positions.end, room))
+                .flatten();
+            let asked = repeats
+                .as_ref()
+                .map_or(extents.len(), |repeats| repeats.len);
+            let more = more || at + asked < positions.end;
+            let moved = match (repeats, &mut data) {
+                (Some(repeats), Data::Read(sink)) => {
+                    repeats.read(sink, |data, extents| step(data, extents, more))
+                }
+                _ => step(data, extents, more),
+            };
             at += moved;
-            if moved < extents.len() {
+            if moved < asked {
                 break;
             }
         }

@@ -97,7 +97,7 @@ impl Tuning {
 
     pub fn cb_mode(&self, direction: Direction, role: &Role) -> CbMode {
         match self.hints.two_phase(direction == Direction::Write) {
-            _ if role.private => CbMode::Disable,
+            _ if role.private || role.files_differ => CbMode::Disable,
             _ if role.sole_opener.is_some() => CbMode::AggregatorsOnly,
             Switch::Automatic => CbMode::Automatic,
             Switch::Enable => CbMode::Enable,

@@ -115,7 +115,8 @@ unsafe extern "C" fn skip_copy<H>(
 
 unsafe extern "C" fn delete<H, T>(_: H, _: c_int, value: *mut c_void, _: *mut c_void) -> c_int {
     // SAFETY: the host hands back the box of `set`, once.
-    let dropped = std::panic::catch_unwind(|| drop(unsafe { Box::from_raw(value.cast::<T>()) }));
+    let free = || drop(unsafe { Box::from_raw(value.cast::<T>()) });
+    let dropped = std::panic::catch_unwind(|| crate::with_stack(free));
     if dropped.is_ok() {
         sys::W_SUCCESS
     } else {

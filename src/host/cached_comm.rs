@@ -1,19 +1,28 @@
-//! The communicators that a file works with, kept on the program's communicator from one open to the next.
+//! The communicators that a file works with, kept for the next open on the same communicator.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, Weak};
 
-use weftio_collective::{Comm, ThreadTransport};
+use weftio_collective::{Comm, NodeComm, ThreadTransport, Transport};
 
 use super::attribute::Attribute;
-use super::comm::{OwnedComm, quiet_comm, rank_and_size, wait};
+use super::comm::{OwnedComm, no_communicator, quiet_comm, rank_and_size, wait};
+use super::roll_call::RollCall;
 use super::sys::{self, MPI_Comm};
 use super::transport::MpiTransport;
 use super::{Handle, check_running, constant, has_world, is_running, not_running, output};
 use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
 
-static POOLS: Attribute<MPI_Comm, Arc<Mutex<Pool>>> = Attribute::new();
+/// The most that a process keeps for closed files: enough for a program that alternates between
+/// files of all ranks and files of one.
+const MOST_IDLE: usize = 2;
 
+static POOLS: Attribute<MPI_Comm, Arc<Mutex<Pool>>> = Attribute::new();
+/// The pools that were last given an idle one, oldest first.
+static RECENT: Mutex<VecDeque<Weak<Mutex<Pool>>>> = Mutex::new(VecDeque::new());
+
+/// What is kept on one of the program's communicators.
 #[derive(Default)]
 struct Pool {
     /// Cached communicators made so far, which gives each the same serial number on all ranks.
@@ -26,7 +35,8 @@ pub(crate) struct CachedComm {
     /// All ranks, for the program's threads.
     pub comm: Comm,
     /// This node's ranks, for a background thread.
-    pub node_comm: Option<Arc<Mutex<Comm>>>,
+    pub node: Option<Arc<NodeComm>>,
+    pub roll_call: RollCall,
     serial: u32,
     home: Weak<Mutex<Pool>>,
 }
@@ -47,27 +57,54 @@ impl CachedComm {
             (pool, rank_and_size(comm).1)
         };
         let idle = lock(&pool).idle.take();
-        // Threads may have closed files in different orders on different ranks.
+        // It is made now, since it may first be needed in a callback from the host.
+        let has_quiet_comm = quiet_comm().is_ok();
+        // The ranks may have kept different ones, or none.
+        let mine = Comm::equality_record([
+            idle.as_ref().map_or(0, |idle| idle.serial).into(),
+            has_quiet_comm.into(),
+        ]);
         // SAFETY: the caller's promise.
-        let reusable = size == 1
-            || unsafe { same_everywhere(comm, idle.as_ref().map_or(0, |idle| idle.serial)) }?;
-        if let Some(idle) = idle.filter(|_| reusable) {
+        let greatest = (size > 1)
+            .then(|| unsafe { max_on(comm, mine) })
+            .transpose()?;
+        let [reusable, alike] = Comm::equality_of(greatest.unwrap_or(mine));
+        if !(alike && has_quiet_comm) {
+            return Err(no_communicator());
+        } else if let Some(idle) = idle.filter(|_| reusable) {
             return Ok(idle);
         }
-        let (all, node_comm) = if size == 1 {
-            Comm::form(Box::new(ThreadTransport::create(1).remove(0)), 0)
+        let (transport, leader, roll_call): (Box<dyn Transport>, _, _) = if size == 1 {
+            (
+                Box::new(ThreadTransport::create(1).remove(0)),
+                0,
+                RollCall::default(),
+            )
         } else {
-            // SAFETY: the caller's promise.
-            let copy =
-                unsafe { OwnedComm::duplicate(comm) }.ok_or_else(|| host_failure("duplicate"))?;
-            let leader = copy.node_leader();
-            Comm::form(Box::new(MpiTransport::new(copy)), leader)
+            let copy = || -> Result<_> {
+                // SAFETY: the caller's promise.
+                let copy = unsafe { OwnedComm::copy_of(comm) }?;
+                Ok((copy.node_leader()?, copy))
+            };
+            // The host fails on all ranks or on none, and those kept for closed files may be enough.
+            let (leader, copy) = copy().or_else(|_| {
+                drop_idle_beyond(0);
+                copy()
+            })?;
+            let copy = Arc::new(copy);
+            (
+                Box::new(MpiTransport::new(Arc::clone(&copy))),
+                leader,
+                RollCall::on(copy),
+            )
         };
+        let (all, node) = Comm::form(transport, leader);
         let (home, mut pool) = (Arc::downgrade(&pool), lock(&pool));
         pool.made = pool.made.wrapping_add(1);
         Ok(Self {
             comm: all,
-            node_comm: node_comm.map(|all| Arc::new(Mutex::new(all))),
+            node: node.map(Arc::new),
+            roll_call,
             serial: pool.made,
             home,
         })
@@ -75,12 +112,35 @@ impl CachedComm {
 
     /// Keeps this for the next open, if the program still has the communicator.
     pub fn release(mut self) {
-        if let Some(pool) = self.home.upgrade() {
-            self.comm.rest();
-            self.node_comm.iter().for_each(|all| lock(all).rest());
-            let previous = lock(&pool).idle.replace(self);
-            drop(previous);
-        }
+        let Some(pool) = self.home.upgrade() else {
+            return;
+        };
+        self.comm.rest();
+        self.node.iter().for_each(|node| lock(&node.comm).rest());
+        let home = self.home.clone();
+        let previous = lock(&pool).idle.replace(self);
+        drop(previous);
+        let mut recent = lock(&RECENT);
+        recent.retain(|other| !other.ptr_eq(&home));
+        recent.push_back(home);
+        drop(recent);
+        drop_idle_beyond(MOST_IDLE);
+    }
+}
+
+/// Frees what is kept for closed files, but for the latest `kept`. Neither host waits for other
+/// ranks in freeing a communicator.
+fn drop_idle_beyond(kept: usize) {
+    let mut recent = lock(&RECENT);
+    let excess = recent.len().saturating_sub(kept);
+    let pools: Vec<_> = recent
+        .drain(..excess)
+        .filter_map(|pool| pool.upgrade())
+        .collect();
+    drop(recent);
+    for pool in pools {
+        let idle = lock(&pool).idle.take();
+        drop(idle);
     }
 }
 
@@ -103,24 +163,14 @@ pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
             "a file needs a valid intracommunicator",
         ));
     }
-    // Made now, since it may first be needed in a callback from the host.
-    quiet_comm();
     Ok(())
 }
 
-fn host_failure(action: &str) -> Error {
-    Error::new(
-        ErrorClass::Comm,
-        format!("the host MPI could not {action} the communicator"),
-    )
-}
-
-/// [`Comm::all_equal`] on the program's communicator, before there is one of ours.
+/// [`Comm::max`] on the program's communicator, before there is one of ours.
 ///
 /// # Safety
 /// `comm` is a valid intracommunicator.
-unsafe fn same_everywhere(comm: MPI_Comm, value: u32) -> Result<bool> {
-    let mine = Comm::equality_record([value.into(), 0]);
+unsafe fn max_on(comm: MPI_Comm, mine: [u64; 4]) -> Result<[u64; 4]> {
     let (mut most, mut request) = ([0; 4], constant!(RSMPI_REQUEST_NULL));
     let (from, to) = (mine.as_ptr().cast(), most.as_mut_ptr().cast());
     // SAFETY: both arrays outlive the request.
@@ -136,8 +186,12 @@ unsafe fn same_everywhere(comm: MPI_Comm, value: u32) -> Result<bool> {
         ) == sys::W_SUCCESS
             && wait(request)
     };
-    done.then_some(Comm::equality_of(most)[0])
-        .ok_or_else(|| host_failure("use"))
+    done.then_some(most).ok_or_else(|| {
+        Error::new(
+            ErrorClass::Comm,
+            "the host MPI could not use the communicator",
+        )
+    })
 }
 
 /// The processes of a communicator, which outlive it.

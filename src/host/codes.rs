@@ -1,84 +1,91 @@
-//! Error codes that carry their message, so that `MPI_Error_string` names the file and the cause.
+//! Error codes that mean the same on every rank, and whose text names the file and the cause.
+//!
+//! MPICH keeps a message with each code. On Open MPI a code is its class, as the host's own are, since
+//! programs compare them with the constants and send them to one another. There we keep the latest
+//! message of each class, which the C interface gives for `MPI_Error_string`.
 
-use std::collections::VecDeque;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::mem;
 use std::sync::{Mutex, OnceLock};
 
 use super::{is_running, sys};
-use crate::error::{Error, ErrorClass};
+use crate::error::Error;
 use crate::lock;
 
-/// The host never frees a code, so past this many in a class the oldest takes the new message.
-const CODES_PER_CLASS: usize = 64;
+/// For each code, the message of its latest error.
+type Messages = BTreeMap<c_int, CString>;
 
-/// Our codes of one class, oldest first, with their messages.
-type Codes = VecDeque<(c_int, CString)>;
+static MESSAGES: Mutex<Messages> = Mutex::new(Messages::new());
 
-static CODES: Mutex<Vec<(ErrorClass, Codes)>> = Mutex::new(Vec::new());
-
-/// The host's number for `class`.
-pub fn class_number(class: ErrorClass) -> c_int {
-    static TIMED_OUT: OnceLock<c_int> = OnceLock::new();
-    match class.standard_number() {
-        Some(number) => number,
-        None if !is_running() => TIMED_OUT.get().copied().unwrap_or(sys::W_ERR_IO),
-        None => *TIMED_OUT.get_or_init(|| {
-            add_class(c"MPI_ERR_TIMEDOUT: a lock or the shared file pointer was not free in time")
-        }),
-    }
+thread_local! {
+    /// The same, of this thread alone, so that it gets its own error's message.
+    static OWN_MESSAGES: RefCell<Messages> = const { RefCell::new(Messages::new()) };
 }
 
-fn add_class(text: &CStr) -> c_int {
-    let mut class = 0;
-    // SAFETY: MPI is running.
-    let added = unsafe {
-        sys::PMPI_Add_error_class(&mut class) == sys::W_SUCCESS
-            && sys::PMPI_Add_error_string(class, text.as_ptr()) == sys::W_SUCCESS
+/// The class `MPI_ERR_TIMEDOUT` and its one code. The host numbers them in the order of their
+/// making, so they are made at the start, which keeps the numbers the same on all ranks.
+pub fn timed_out() -> [c_int; 2] {
+    static TIMED_OUT: OnceLock<[c_int; 2]> = OnceLock::new();
+    let add = || {
+        let text =
+            c"MPI_ERR_TIMEDOUT: a lock or the shared file pointer was not free in time".as_ptr();
+        let (mut class, mut code) = (0, 0);
+        // SAFETY: MPI is running.
+        let added = unsafe {
+            sys::PMPI_Add_error_class(&mut class) == sys::W_SUCCESS
+                && sys::PMPI_Add_error_code(class, &mut code) == sys::W_SUCCESS
+                && [class, code]
+                    .iter()
+                    .all(|&number| sys::PMPI_Add_error_string(number, text) == sys::W_SUCCESS)
+        };
+        if added {
+            [class, code]
+        } else {
+            [sys::W_ERR_IO; 2]
+        }
     };
-    if added { class } else { sys::W_ERR_IO }
+    if is_running() {
+        *TIMED_OUT.get_or_init(add)
+    } else {
+        TIMED_OUT.get().copied().unwrap_or([sys::W_ERR_IO; 2])
+    }
 }
 
-/// A code of the error's class with its message, or the bare class if the host can make none.
+/// The code to give the program for `error`.
 pub fn code_of(error: &Error) -> c_int {
-    let class = class_number(error.class());
-    if !is_running() {
-        return class;
-    }
-    if let Some(code) = mpich_code(error) {
+    if is_running()
+        && let Some(code) = mpich_code(error)
+    {
         return code;
     }
-    let message = message_of(error, sys::W_MAX_ERROR_STRING as usize - 2);
-    let mut classes = lock(&CODES);
-    let at = classes
-        .iter()
-        .position(|(known, _)| *known == error.class())
-        .unwrap_or_else(|| {
-            classes.push((error.class(), VecDeque::new()));
-            classes.len() - 1
-        });
-    let codes = &mut classes[at].1;
-    if let Some((code, _)) = codes.iter().find(|(_, known)| *known == message) {
-        return *code;
-    }
-    let recycled = (codes.len() == CODES_PER_CLASS)
-        .then(|| codes.pop_front())
-        .flatten();
-    let mut code = recycled.as_ref().map_or(0, |(code, _)| *code);
-    // SAFETY: MPI is running.
-    let made = unsafe {
-        (recycled.is_some() || sys::PMPI_Add_error_code(class, &mut code) == sys::W_SUCCESS)
-            && sys::PMPI_Add_error_string(code, message.as_ptr()) == sys::W_SUCCESS
+    let code = error
+        .class()
+        .standard_number()
+        .unwrap_or_else(|| timed_out()[1]);
+    // The host raises these classes too, and its error may be the one that the program asks about.
+    let caveat = if error.class().is_about_files() {
+        ""
+    } else {
+        " (the latest from a file)"
     };
-    if !made {
-        return class;
-    }
-    codes.push_back((code, message));
+    let message = message_of(error, caveat, sys::W_MAX_ERROR_STRING as usize - 2);
+    // A thread that is ending has no messages of its own, and gets the process's.
+    let _ = OWN_MESSAGES.try_with(|own| own.borrow_mut().insert(code, message.clone()));
+    lock(&MESSAGES).insert(code, message);
     code
 }
 
-/// MPICH 4.0 takes a code added to a standard class for one of its own, and describes it with an
-/// unrelated message. So where it can, MPICH makes the code as it does for ROMIO.
+/// The message of the latest error that was given `code`, unless the host keeps it.
+pub fn message_for(code: c_int) -> Option<CString> {
+    let own = OWN_MESSAGES.try_with(|own| own.borrow().get(&code).cloned());
+    own.ok()
+        .flatten()
+        .or_else(|| lock(&MESSAGES).get(&code).cloned())
+}
+
+/// Has MPICH make the code, as it does for ROMIO.
 fn mpich_code(error: &Error) -> Option<c_int> {
     type Text = *const c_char;
     type Create = unsafe extern "C" fn(c_int, c_int, Text, c_int, c_int, Text, Text, ...) -> c_int;
@@ -86,7 +93,7 @@ fn mpich_code(error: &Error) -> Option<c_int> {
     const ROOM: usize = 254;
 
     let class = error.class().standard_number()?;
-    let message = message_of(error, ROOM);
+    let message = message_of(error, "", ROOM);
     let [origin, generic, format] = [c"weftio", c"**io", c"%s"].map(CStr::as_ptr);
     // SAFETY: the function has this type wherever it exists, and the format takes one string.
     unsafe {
@@ -106,8 +113,8 @@ fn mpich_code(error: &Error) -> Option<c_int> {
 }
 
 /// The message, shortened in the middle if need be: the end of a path and the cause matter most.
-fn message_of(error: &Error, room: usize) -> CString {
-    let mut text = format!("{}: {error}", error.class().name()).replace('\0', " ");
+fn message_of(error: &Error, caveat: &str, room: usize) -> CString {
+    let mut text = format!("{}: {error}{caveat}", error.class().name()).replace('\0', " ");
     if text.len() > room {
         let boundary = |from| {
             (from..)
@@ -120,8 +127,11 @@ fn message_of(error: &Error, room: usize) -> CString {
     CString::new(text).unwrap_or_default()
 }
 
-/// The host's description of any code.
+/// The description of any code.
 pub fn describe(code: c_int) -> String {
+    if let Some(message) = message_for(code) {
+        return message.to_string_lossy().into_owned();
+    }
     let (mut text, mut len) = ([0; sys::W_MAX_ERROR_STRING as usize + 1], 0);
     // SAFETY: the array holds the longest string, and stays terminated.
     unsafe {

@@ -1,12 +1,13 @@
 //! Communicators of our own, which keep our messages apart from the program's.
 
 use std::ffi::c_int;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use weftio_adio::Backoff;
 
 use super::sys::{self, MPI_Comm, MPI_Request};
 use super::{Handle, constant, expect_success, is_running, output};
+use crate::error::{Error, ErrorClass, Result};
 
 /// A communicator that is freed when dropped. An error on it is fatal unless said otherwise: with
 /// its transport broken, a collective call could not end on every rank.
@@ -14,35 +15,54 @@ use super::{Handle, constant, expect_success, is_running, output};
 pub(super) struct OwnedComm(Handle<MPI_Comm>);
 
 impl OwnedComm {
-    /// Collective.
+    /// A communicator of the ranks of `comm`. Collective.
     ///
     /// # Safety
-    /// `comm` is a valid communicator.
-    pub unsafe fn duplicate(comm: MPI_Comm) -> Option<Self> {
-        let (mut copy, mut request) = (constant!(RSMPI_COMM_NULL), constant!(RSMPI_REQUEST_NULL));
-        // SAFETY: `copy` outlives the request.
-        let made = unsafe {
-            sys::PMPI_Comm_idup(comm, &mut copy, &mut request) == sys::W_SUCCESS && wait(request)
-        };
-        made.then(|| {
-            // SAFETY: the copy is ours.
-            expect_success(unsafe {
-                sys::PMPI_Comm_set_errhandler(copy, constant!(RSMPI_ERRORS_ARE_FATAL))
-            });
-            Self(Handle(copy))
-        })
+    /// `comm` is a valid intracommunicator.
+    pub unsafe fn copy_of(comm: MPI_Comm) -> Result<Self> {
+        // SAFETY: the caller's promise. Unlike a duplicate, this copies none of the program's attributes.
+        unsafe { Self::derived(comm, |copy| sys::PMPI_Comm_split(comm, 0, 0, copy)) }
     }
 
     /// A communicator of this process alone.
-    pub fn local() -> Self {
+    pub fn local() -> Result<Self> {
         #[cfg(sessions)]
         if let Some(comm) = super::session::local_comm() {
-            return Self(Handle(comm));
+            return Ok(Self(Handle(comm)));
         }
-        // SAFETY: the handle is predefined. The blocking call needs no progress engine.
-        Self(Handle(unsafe {
-            output(|copy| sys::PMPI_Comm_dup(constant!(RSMPI_COMM_SELF), copy))
-        }))
+        // Threads must not make collective calls on one communicator at once.
+        static TURN: Mutex<()> = Mutex::new(());
+        let _turn = crate::lock(&TURN);
+        // SAFETY: the handle is predefined.
+        unsafe { Self::copy_of(constant!(RSMPI_COMM_SELF)) }
+    }
+
+    /// Has `make` derive a communicator from `parent`. The host's supply is limited, and it raises
+    /// the lack of one on the parent, so errors return there for the length of the call.
+    ///
+    /// # Safety
+    /// `parent` is valid, and `make` stores a new communicator if it succeeds.
+    unsafe fn derived(parent: MPI_Comm, make: impl FnOnce(*mut MPI_Comm) -> c_int) -> Result<Self> {
+        let mut made = constant!(RSMPI_COMM_NULL);
+        // SAFETY: the caller's promise; the reference to the handler is freed once.
+        unsafe {
+            let mut handler = output(|handler| sys::PMPI_Comm_get_errhandler(parent, handler));
+            expect_success(sys::PMPI_Comm_set_errhandler(
+                parent,
+                constant!(RSMPI_ERRORS_RETURN),
+            ));
+            let code = make(&mut made);
+            expect_success(sys::PMPI_Comm_set_errhandler(parent, handler));
+            expect_success(sys::PMPI_Errhandler_free(&mut handler));
+            if code != sys::W_SUCCESS {
+                return Err(no_communicator());
+            }
+            expect_success(sys::PMPI_Comm_set_errhandler(
+                made,
+                constant!(RSMPI_ERRORS_ARE_FATAL),
+            ));
+        }
+        Ok(Self(Handle(made)))
     }
 
     pub fn raw(&self) -> MPI_Comm {
@@ -50,16 +70,16 @@ impl OwnedComm {
     }
 
     /// The lowest rank on this rank's node. Collective.
-    pub fn node_leader(&self) -> usize {
+    pub fn node_leader(&self) -> Result<usize> {
         let (shared, no_info) = (
             constant!(RSMPI_COMM_TYPE_SHARED),
             constant!(RSMPI_INFO_NULL),
         );
         // SAFETY: all handles are ours, and each group is freed once.
         let leader: c_int = unsafe {
-            let node = Self(Handle(output(|node| {
+            let node = Self::derived(self.raw(), |node| {
                 sys::PMPI_Comm_split_type(self.raw(), shared, 0, no_info, node)
-            })));
+            })?;
             let groups = [node.raw(), self.raw()]
                 .map(|comm| output(|group| sys::PMPI_Comm_group(comm, group)));
             let leader =
@@ -69,8 +89,12 @@ impl OwnedComm {
             }
             leader
         };
-        leader.cast_unsigned() as usize
+        Ok(leader.cast_unsigned() as usize)
     }
+}
+
+pub(super) fn no_communicator() -> Error {
+    Error::new(ErrorClass::Other, "the host MPI has no communicator left")
 }
 
 impl Drop for OwnedComm {
@@ -101,7 +125,7 @@ pub(super) unsafe fn rank_and_size(comm: MPI_Comm) -> (usize, usize) {
 /// the rank waited for, or the file system's client, may need this core.
 ///
 /// # Safety
-/// `request` is active.
+/// `request` is active or null.
 pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
     let mut backoff = Backoff::default();
     loop {
@@ -116,24 +140,60 @@ pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
     }
 }
 
-/// A communicator of this process alone that carries no messages, and on which errors return.
-pub(super) fn quiet_comm() -> MPI_Comm {
+/// A communicator of this process alone that carries no messages, and on which errors return. Once
+/// a file has been opened, it exists.
+pub(super) fn quiet_comm() -> Result<MPI_Comm> {
     static QUIET: OnceLock<OwnedComm> = OnceLock::new();
-    let make = || {
-        let comm = OwnedComm::local();
-        // SAFETY: the communicator is ours.
-        expect_success(unsafe {
-            sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(RSMPI_ERRORS_RETURN))
-        });
-        comm
-    };
-    QUIET.get_or_init(make).raw()
+    if let Some(comm) = QUIET.get() {
+        return Ok(comm.raw());
+    }
+    let comm = OwnedComm::local()?;
+    // SAFETY: the communicator is ours.
+    expect_success(unsafe {
+        sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(RSMPI_ERRORS_RETURN))
+    });
+    Ok(QUIET.get_or_init(|| comm).raw())
 }
 
 /// Lets the host advance the program's messages.
+#[cfg(open_mpi)]
 pub(crate) fn make_progress() {
-    // SAFETY: the communicator is ours, and a probe changes nothing.
-    let _: c_int = unsafe {
-        output(|found| sys::PMPI_Iprobe(0, 0, quiet_comm(), found, constant!(RSMPI_STATUS_IGNORE)))
-    };
+    if let Ok(comm) = quiet_comm() {
+        // SAFETY: the communicator is ours, and a probe changes nothing.
+        let _: c_int = unsafe {
+            output(|found| sys::PMPI_Iprobe(0, 0, comm, found, constant!(RSMPI_STATUS_IGNORE)))
+        };
+    }
+}
+
+/// Lets the host advance the program's messages. MPICH does not in a probe of a communicator of one
+/// process, but does in a test of any request that is incomplete.
+#[cfg(not(open_mpi))]
+pub(crate) fn make_progress() {
+    use std::ffi::c_void;
+    unsafe extern "C" fn query(_: *mut c_void, _: *mut sys::MPI_Status) -> c_int {
+        sys::W_SUCCESS
+    }
+    unsafe extern "C" fn free(_: *mut c_void) -> c_int {
+        sys::W_SUCCESS
+    }
+    unsafe extern "C" fn cancel(_: *mut c_void, _: c_int) -> c_int {
+        sys::W_SUCCESS
+    }
+    // SAFETY: the callbacks use no state, and the request is completed and freed once.
+    unsafe {
+        let mut request = output(|request| {
+            sys::PMPI_Grequest_start(
+                Some(query),
+                Some(free),
+                Some(cancel),
+                std::ptr::null_mut(),
+                request,
+            )
+        });
+        let _: c_int =
+            output(|done| sys::PMPI_Test(&mut request, done, constant!(RSMPI_STATUS_IGNORE)));
+        expect_success(sys::PMPI_Grequest_complete(request));
+        expect_success(sys::PMPI_Request_free(&mut request));
+    }
 }

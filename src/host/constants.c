@@ -9,6 +9,11 @@ const MPI_Errhandler W_ERRORS_ABORT = MPI_ERRORS_ABORT;
 #else
 const MPI_Errhandler W_ERRORS_ABORT = MPI_ERRORS_ARE_FATAL;
 #endif
+#ifdef MPIR_ERRORS_THROW_EXCEPTIONS
+const MPI_Errhandler W_ERRORS_THROW_EXCEPTIONS = MPIR_ERRORS_THROW_EXCEPTIONS;
+#else
+const MPI_Errhandler W_ERRORS_THROW_EXCEPTIONS = MPI_ERRORS_RETURN;
+#endif
 
 /* The most used come first. The sizes are those of external32 (MPI 4.1, section 14.5.2). */
 static const struct weftio_basic basics[] = {

@@ -92,6 +92,7 @@ static const long long W_DISPLACEMENT_CURRENT = MPI_DISPLACEMENT_CURRENT;
 extern const MPI_Datatype W_BYTE;
 /* MPI_ERRORS_ARE_FATAL where the host is older than MPI_ERRORS_ABORT. */
 extern const MPI_Errhandler W_ERRORS_ABORT;
+extern const MPI_Errhandler W_ERRORS_THROW_EXCEPTIONS;
 
 enum weftio_family { W_SIGNED, W_UNSIGNED, W_FLOAT, W_LONG_DOUBLE };
 

@@ -3,8 +3,8 @@
 use std::ffi::c_int;
 
 use weftio_datatype::{
-    ArrayOrder, Datatype, DistributedAxis, Distribution, MAX_DEPTH, SubarrayAxis, TypeError,
-    to_usize,
+    ArrayOrder, Datatype, DistributedAxis, Distribution, MAX_DEPTH, StructBuilder, SubarrayAxis,
+    TypeError, to_usize,
 };
 
 use super::attribute::Attribute;
@@ -35,12 +35,11 @@ pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datat
     if let Some(primitive) = predefined::basic(handle) {
         return datarep.datatype_of(primitive);
     }
-    let (mut byte, mut position) = (0u8, 0);
+    let (mut byte, mut position, quiet) = (0u8, 0, quiet_comm()?);
     let byte = (&raw mut byte).cast();
     // Packing nothing is the one way to ask the host whether a type is committed.
     // SAFETY: no byte is moved, and errors on this communicator return.
-    let mut pack =
-        || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet_comm()) };
+    let mut pack = || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet) };
     if is_null(handle) || pack() != sys::W_SUCCESS {
         return Err(invalid("the datatype is null, invalid or not committed"));
     }
@@ -124,11 +123,29 @@ impl Decoder<'_> {
                 .datarep
                 .datatype_of(kind.ok_or_else(|| invalid("the host lacks this Fortran kind"))?);
         }
-        let mut inner = Vec::with_capacity(contents.types.len());
-        for &member in &contents.types {
-            inner.push(self.decode(Valid(member), depth + 1)?);
+        if envelope.combiner == sys::W_COMBINER_STRUCT && !contents.types.is_empty() {
+            return self.structure(&contents, depth);
         }
-        construct(envelope.combiner, contents.arguments(), &inner)
+        match contents.types.first() {
+            Some(&old) => construct(
+                envelope.combiner,
+                contents.arguments(),
+                &self.decode(Valid(old), depth + 1)?,
+            ),
+            // For a count of zero, Open MPI may record no inner type.
+            None => Ok(Datatype::structure([])?),
+        }
+    }
+
+    #[inline(never)]
+    fn structure(&mut self, contents: &Contents, depth: u32) -> Result<Datatype> {
+        let mut builder = StructBuilder::default();
+        for ((offset, count), &member) in
+            blocks(contents.arguments(), false, true).zip(&contents.types)
+        {
+            builder.push(offset, count, &self.decode(Valid(member), depth + 1)?)?;
+        }
+        Ok(builder.finish()?)
     }
 }
 
@@ -152,40 +169,30 @@ fn with_host_bounds(handle: Valid, tree: &Datatype) -> Result<Datatype> {
 
 /// Kept out of line, so that its locals are not on the stack once for each level of nesting.
 #[inline(never)]
-fn construct(
-    combiner: c_int,
-    mut arguments: Arguments<'_>,
-    inner: &[Datatype],
-) -> Result<Datatype> {
-    let tree = match (combiner, inner) {
-        (sys::W_COMBINER_DUP, [old]) => Ok(old.clone()),
-        (sys::W_COMBINER_CONTIGUOUS, [old]) => old.contiguous(arguments.count()),
-        (sys::W_COMBINER_VECTOR, [old]) => old.vector(
+fn construct(combiner: c_int, mut arguments: Arguments<'_>, old: &Datatype) -> Result<Datatype> {
+    let tree = match combiner {
+        sys::W_COMBINER_DUP => Ok(old.clone()),
+        sys::W_COMBINER_CONTIGUOUS => old.contiguous(arguments.count()),
+        sys::W_COMBINER_VECTOR => old.vector(
             arguments.count(),
             arguments.count(),
             arguments.counts(1).signed(0),
         ),
-        (sys::W_COMBINER_HVECTOR, [old]) => old.hvector(
+        sys::W_COMBINER_HVECTOR => old.hvector(
             arguments.count(),
             arguments.count(),
             arguments.addresses(1).signed(0),
         ),
-        (sys::W_COMBINER_INDEXED, [old]) => old.indexed(blocks(arguments, false, false)),
-        (sys::W_COMBINER_HINDEXED, [old]) => old.hindexed(blocks(arguments, false, true)),
-        (sys::W_COMBINER_INDEXED_BLOCK, [old]) => old.indexed(blocks(arguments, true, false)),
-        (sys::W_COMBINER_HINDEXED_BLOCK, [old]) => old.hindexed(blocks(arguments, true, true)),
-        (sys::W_COMBINER_STRUCT, _) => {
-            let members = blocks(arguments, false, true).zip(inner);
-            Datatype::structure(members.map(|((offset, count), member)| (offset, count, member)))
-        }
-        (sys::W_COMBINER_SUBARRAY, [old]) => subarray(arguments, old),
-        (sys::W_COMBINER_DARRAY, [old]) => darray(arguments, old),
-        (sys::W_COMBINER_RESIZED, [old]) => {
+        sys::W_COMBINER_INDEXED => old.indexed(blocks(arguments, false, false)),
+        sys::W_COMBINER_HINDEXED => old.hindexed(blocks(arguments, false, true)),
+        sys::W_COMBINER_INDEXED_BLOCK => old.indexed(blocks(arguments, true, false)),
+        sys::W_COMBINER_HINDEXED_BLOCK => old.hindexed(blocks(arguments, true, true)),
+        sys::W_COMBINER_SUBARRAY => subarray(arguments, old),
+        sys::W_COMBINER_DARRAY => darray(arguments, old),
+        sys::W_COMBINER_RESIZED => {
             let bounds = arguments.addresses(2);
             old.resized(bounds.signed(0), bounds.signed(1))
         }
-        // For a count of zero, Open MPI may record no inner type.
-        (_, []) => Datatype::structure([]),
         _ => return Err(invalid("the datatype has an unknown combiner")),
     };
     Ok(tree?)

@@ -20,6 +20,8 @@ pub enum Action<F> {
     Return,
     /// The job ends.
     Abort,
+    /// The host's own handler is called, which is how Open MPI's C++ bindings throw.
+    Host,
     /// The program's function is called.
     Call(F),
 }
@@ -35,10 +37,20 @@ pub struct Errhandler<F> {
 
 impl<F> Errhandler<F> {
     /// A new reference to `handler`, or to `MPI_ERRORS_RETURN`, for the caller to free.
-    pub fn hand_out(handler: Option<&Self>) -> MPI_Errhandler {
-        let holder = handler.map_or_else(quiet_comm, |handler| handler.holder.raw());
+    pub fn hand_out(handler: Option<&Self>) -> Result<MPI_Errhandler> {
+        let holder = handler.map_or_else(quiet_comm, |handler| Ok(handler.holder.raw()))?;
         // SAFETY: the communicator is ours.
-        unsafe { output(|handle| sys::PMPI_Comm_get_errhandler(holder, handle)) }
+        Ok(unsafe { output(|handle| sys::PMPI_Comm_get_errhandler(holder, handle)) })
+    }
+
+    /// Carries out [`Action::Host`]. A C++ exception may come of it.
+    pub fn call_hosts(&self, code: c_int) {
+        unsafe extern "C-unwind" {
+            #[link_name = "PMPI_Comm_call_errhandler"]
+            fn call_errhandler(comm: MPI_Comm, code: c_int) -> c_int;
+        }
+        // SAFETY: the communicator is ours.
+        unsafe { call_errhandler(self.holder.raw(), code) };
     }
 }
 
@@ -115,27 +127,47 @@ impl<F: Copy> Errhandlers<F> {
             .iter_mut()
             .find(|entry| entry.handle.0 == handle)
             .expect("it is known");
-        Ok(entry.in_use.upgrade().unwrap_or_else(|| {
-            let handler = Arc::new(Errhandler {
-                action: entry.action,
-                holder: OwnedComm::local(),
-            });
-            // SAFETY: the communicator is ours, and the handle is live.
-            expect_success(unsafe { sys::PMPI_Comm_set_errhandler(handler.holder.raw(), handle) });
-            entry.in_use = Arc::downgrade(&handler);
-            handler
-        }))
+        if let Some(handler) = entry.in_use.upgrade() {
+            return Ok(handler);
+        }
+        let handler = Arc::new(Errhandler {
+            action: entry.action,
+            holder: OwnedComm::local()?,
+        });
+        // SAFETY: the communicator is ours, and the handle is live.
+        expect_success(unsafe { sys::PMPI_Comm_set_errhandler(handler.holder.raw(), handle) });
+        entry.in_use = Arc::downgrade(&handler);
+        Ok(handler)
     }
 }
 
 fn predefined_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
     if handle == constant!(RSMPI_ERRORS_RETURN) {
         Some(Action::Return)
+    } else if [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)].contains(&handle) {
+        Some(Action::Abort)
     } else {
-        [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)]
-            .contains(&handle)
-            .then_some(Action::Abort)
+        throwing_action(handle)
     }
+}
+
+/// What to do if `handle` is the handler behind `MPI::ERRORS_THROW_EXCEPTIONS`.
+#[cfg(open_mpi)]
+fn throwing_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
+    // SAFETY: the name ends with a NUL. Open MPI 5 has no such symbol.
+    let throwing = unsafe {
+        libc::dlsym(
+            libc::RTLD_DEFAULT,
+            c"ompi_mpi_errors_throw_exceptions".as_ptr(),
+        )
+    };
+    (!throwing.is_null() && throwing == handle.0.cast()).then_some(Action::Host)
+}
+
+/// The same on MPICH, whose C++ bindings throw by themselves when they get an error code.
+#[cfg(not(open_mpi))]
+fn throwing_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
+    (handle == constant!(W_ERRORS_THROW_EXCEPTIONS)).then_some(Action::Return)
 }
 
 /// The Fortran handle of an error handler.
@@ -147,10 +179,10 @@ pub unsafe fn to_fortran(handle: MPI_Errhandler) -> c_int {
     unsafe { sys::RSMPI_Errhandler_c2f(handle) }
 }
 
-pub(super) type CommFunction = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int);
+type CommFunction = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int);
 
 /// Makes an error handler for communicators.
-pub(super) fn create(function: CommFunction) -> MPI_Errhandler {
+fn create(function: CommFunction) -> MPI_Errhandler {
     type Variadic = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int, ...);
     // SAFETY: stable Rust cannot define a variadic function. On Linux's ABIs its fixed arguments
     // are passed as for any other, and the rest may be ignored.

@@ -2,41 +2,75 @@
 //!
 //! A worker thread may not call the host, so it only queues its request as finished. The host
 //! calls [`complete_finished`] from its own wait and test loops, on a thread that is allowed to.
+//!
+//! To the host, every request succeeds: it would raise a failure on `MPI_COMM_WORLD`, which aborts
+//! by default, where the standard wants it raised on the file. The C interface passes the wait and
+//! test calls on to the host through [`watching`], and raises the failures itself.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
 use std::sync::atomic::{
     AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release,
 };
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::{mem, panic, thread};
 
 use super::sys::{self, MPI_Request, MPI_Status};
-use super::{Handle, codes, constant, errhandler_redirect, expect_success, status};
-use crate::{Pending, lock};
+use super::{Handle, constant, expect_success, status};
+use crate::pending::wait_until;
+use crate::{Error, Pending, lock};
 
-/// Reports an error code to a file's handler.
-pub type Reporter = Arc<dyn Fn(c_int) + Send + Sync>;
+/// Gives an error to a file's handler, and returns the code that the handler leaves.
+pub type Reporter = Arc<dyn Fn(&Error) -> c_int + Send + Sync>;
 
 struct State {
     pending: Pending,
     reporter: Reporter,
+    request: OnceLock<Handle<MPI_Request>>,
+    /// It had not yet succeeded when it was made, and so is in [`WATCHED`].
+    is_watched: bool,
     completed: AtomicBool,
 }
+
+/// A failed request whose status the host has asked for.
+pub struct FailedRequest(Arc<State>);
 
 static FINISHED: Mutex<Vec<(Handle<MPI_Request>, Arc<State>)>> = Mutex::new(Vec::new());
 /// Requests that the host does not yet know to be complete.
 static INCOMPLETE: AtomicUsize = AtomicUsize::new(0);
+/// The requests that may fail or have, by [`key_of`] their handles, until the host frees them.
+static WATCHED: Mutex<BTreeMap<usize, Pending>> = Mutex::new(BTreeMap::new());
+static WATCHED_COUNT: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    /// The failures met in this thread's current wait or test, if it is in one.
+    static MET: RefCell<Option<Vec<FailedRequest>>> = const { RefCell::new(None) };
+}
+
+/// A number for a request's handle, whether that is a pointer or not.
+pub fn key_of(request: MPI_Request) -> usize {
+    #[cfg(open_mpi)]
+    return request.0.addr();
+    #[cfg(not(open_mpi))]
+    return request.0.cast_unsigned() as usize;
+}
 
 /// Makes a request that completes with `pending`. If that fails, `reporter` is told in the wait.
 pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
     let state = Arc::new(State {
+        is_watched: pending.result().is_none_or(|result| result.error.is_some()),
         pending: pending.clone(),
         reporter,
+        request: OnceLock::new(),
         completed: AtomicBool::new(false),
     });
-    let request = Handle(polling::start(
-        Arc::into_raw(Arc::clone(&state)).cast_mut().cast(),
-    ));
+    let request = polling::start(Arc::into_raw(Arc::clone(&state)).cast_mut().cast());
+    let request = *state.request.get_or_init(|| Handle(request));
+    if state.is_watched {
+        lock(&WATCHED).insert(key_of(request.0), pending.clone());
+        WATCHED_COUNT.fetch_add(1, Relaxed);
+    }
     INCOMPLETE.fetch_add(1, Relaxed);
     if !polling::is_available() {
         pending.wait();
@@ -46,13 +80,63 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
     request.0
 }
 
+/// Whether a wait or test could meet a failure of ours. If not, it needs no [`watching`].
+#[inline]
+pub fn any_may_fail() -> bool {
+    WATCHED_COUNT.load(Relaxed) > 0
+}
+
+/// Runs the host's wait or test `call`, and gives the failed requests that it looked at.
+pub fn watching(call: impl FnOnce() -> c_int) -> (c_int, Vec<FailedRequest>) {
+    // A thread that is ending has no list. Its failures are left for the close.
+    let swap = |list| MET.try_with(|met| met.replace(list)).unwrap_or_default();
+    let outer = swap(Some(Vec::new()));
+    (call(), swap(outer).unwrap_or_default())
+}
+
+/// Waits for `requests` if all are ours. Unlike the host's wait this naps, which leaves the core to
+/// the worker and to the file system's client.
+pub fn await_own(requests: &[MPI_Request]) {
+    let active = requests
+        .iter()
+        .filter(|&&request| request != constant!(RSMPI_REQUEST_NULL));
+    let watched = lock(&WATCHED);
+    let own: Option<Vec<_>> = active
+        .map(|&request| watched.get(&key_of(request)).cloned())
+        .collect();
+    drop(watched);
+    let mut left = own.unwrap_or_default();
+    wait_until(|| {
+        while left.pop_if(|pending| pending.is_done()).is_some() {}
+        left.is_empty()
+    });
+}
+
+impl FailedRequest {
+    /// The handle that it had.
+    pub fn request(&self) -> Option<MPI_Request> {
+        self.0.request.get().map(|request| request.0)
+    }
+
+    /// Gives the error to the file's handler, unless a sync or a close has reported it already.
+    /// Returns the code for the program.
+    pub fn raise(&self) -> c_int {
+        let State {
+            pending, reporter, ..
+        } = &*self.0;
+        match pending.result().and_then(|result| result.error.as_ref()) {
+            Some(error) if pending.claim_report() => reporter(error),
+            _ => sys::W_SUCCESS,
+        }
+    }
+}
+
 /// Tells the host of the requests that have finished, and returns how many there were.
 pub fn complete_finished() -> usize {
     let finished = mem::take(&mut *lock(&FINISHED));
     for (request, state) in &finished {
         // SAFETY: the host keeps a generalized request until this call, even one that was freed.
-        // It fails only by passing on an error of ours for a freed request, which close reports.
-        unsafe { sys::PMPI_Grequest_complete(request.0) };
+        expect_success(unsafe { sys::PMPI_Grequest_complete(request.0) });
         state.completed.store(true, Release);
         INCOMPLETE.fetch_sub(1, Relaxed);
     }
@@ -76,33 +160,41 @@ fn guarded(callback: impl FnOnce() -> c_int) -> c_int {
 
 unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int {
     guarded(|| {
-        // SAFETY: the host holds a reference to the state until it calls `free`.
-        let state = unsafe { &*state.cast::<State>() };
+        // SAFETY: the host holds a reference to the state until it calls `free`. This adds one.
+        let state = unsafe {
+            Arc::increment_strong_count(state.cast::<State>());
+            Arc::from_raw(state.cast::<State>())
+        };
         let transfer = state.pending.wait();
-        let code = transfer
-            .error
-            .as_ref()
-            .map_or(sys::W_SUCCESS, codes::code_of);
         // SAFETY: the host passes a status of its own, or `MPI_STATUS_IGNORE`.
         unsafe {
             status::set(status, transfer.bytes);
             if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
                 ((*status).MPI_SOURCE, (*status).MPI_TAG) =
                     (constant!(RSMPI_ANY_SOURCE), constant!(RSMPI_ANY_TAG));
-                (*status).MPI_ERROR = code;
+                (*status).MPI_ERROR = sys::W_SUCCESS;
             }
         }
-        if code != sys::W_SUCCESS {
-            errhandler_redirect::divert(code, Arc::clone(&state.reporter));
+        if transfer.error.is_some() {
+            // Outside `watching`, the failure is left for the next sync or close.
+            let _ = MET.try_with(|met| {
+                met.borrow_mut()
+                    .as_mut()
+                    .map(|met| met.push(FailedRequest(state)))
+            });
         }
-        code
+        sys::W_SUCCESS
     })
 }
 
 unsafe extern "C" fn free(state: *mut c_void) -> c_int {
     guarded(|| {
         // SAFETY: this takes back the reference given away in `start`.
-        drop(unsafe { Arc::from_raw(state.cast::<State>()) });
+        let state = unsafe { Arc::from_raw(state.cast::<State>()) };
+        if let Some(request) = state.request.get().filter(|_| state.is_watched) {
+            lock(&WATCHED).remove(&key_of(request.0));
+            WATCHED_COUNT.fetch_sub(1, Relaxed);
+        }
         sys::W_SUCCESS
     })
 }

@@ -10,11 +10,11 @@ mod comm;
 mod contents;
 pub mod decode;
 pub mod errhandler;
-pub mod errhandler_redirect;
 pub mod grequest;
 pub mod handles;
 pub mod info;
 mod predefined;
+pub(crate) mod roll_call;
 #[cfg(sessions)]
 mod session;
 pub mod status;

@@ -21,3 +21,8 @@ pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
         }
     }
 }
+
+/// Whether `statuses` is `MPI_STATUSES_IGNORE`, or null.
+pub fn are_ignored(statuses: *mut MPI_Status) -> bool {
+    statuses.is_null() || statuses == constant!(RSMPI_STATUSES_IGNORE)
+}

@@ -2,6 +2,7 @@
 
 use std::ffi::c_int;
 use std::mem;
+use std::sync::Arc;
 
 use weftio_adio::Backoff;
 use weftio_collective::Transport;
@@ -13,7 +14,7 @@ use super::{Handle, constant, expect_success, output};
 const TAG: c_int = 0;
 
 pub(super) struct MpiTransport {
-    comm: OwnedComm,
+    comm: Arc<OwnedComm>,
     rank: usize,
     size: usize,
     /// Sends under way, with the bytes that they use.
@@ -27,7 +28,7 @@ fn int(value: usize) -> c_int {
 }
 
 impl MpiTransport {
-    pub fn new(comm: OwnedComm) -> Self {
+    pub fn new(comm: Arc<OwnedComm>) -> Self {
         // SAFETY: the communicator is ours.
         let (rank, size) = unsafe { rank_and_size(comm.raw()) };
         Self {

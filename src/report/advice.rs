@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use weftio_hints::{Atomicity, Switch};
 
-use super::{KINDS, Report, SMALL_CALL};
+use super::{KINDS, Report, SLIP_ADVICE, SMALL_CALL};
 
 /// Fewer calls than this are no pattern.
 const MANY_CALLS: u64 = 100;
@@ -13,7 +13,11 @@ const NOTICEABLE: Duration = Duration::from_millis(100);
 
 impl Report<'_> {
     pub(super) fn advice(&self) -> Vec<String> {
-        let mut advice = Vec::new();
+        let made = SLIP_ADVICE
+            .into_iter()
+            .zip(self.slips)
+            .filter(|&(_, made)| made);
+        let mut advice: Vec<_> = made.map(|(advice, _)| advice.to_owned()).collect();
         for (kind, traffic) in self.traffic.iter().enumerate() {
             if traffic.small_calls >= MANY_CALLS && traffic.small_calls * 2 > traffic.calls {
                 let remedy = if kind < 2 && self.ranks > 1 {
@@ -42,7 +46,7 @@ impl Report<'_> {
                 (true, false) => {
                     "use collective calls or, if accesses never overlap, leave atomic mode off"
                 }
-                (false, _) => "collective calls take one lock for all ranks",
+                (false, _) => "collective calls need fewer",
             };
             advice.push(format!("Locks took longer than the device: {remedy}."));
         }

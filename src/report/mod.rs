@@ -2,6 +2,7 @@
 
 mod advice;
 mod json;
+mod slip;
 mod text;
 
 use std::collections::BTreeMap;
@@ -18,6 +19,8 @@ use weftio_collective::plan::{Choice, Strategy};
 use weftio_datatype::to_usize;
 use weftio_hints::{Hints, Note};
 
+use self::slip::SLIP_ADVICE;
+pub use self::slip::Slip;
 use crate::{Direction, lock, warn};
 
 const VARIABLE: &str = "WEFTIO_REPORT";
@@ -99,7 +102,11 @@ struct Entries {
     /// The number of calls of each kind that were carried out in each way.
     choices: BTreeMap<(usize, Choice), u64>,
     notes: Vec<Note>,
+    slips: Slips,
 }
+
+/// For each [`Slip`], whether it was made.
+type Slips = [bool; SLIP_ADVICE.len()];
 
 /// The file that a report is about.
 pub(crate) struct Subject<'a> {
@@ -128,6 +135,8 @@ struct Report<'a> {
     times: [Duration; 5],
     choices: &'a BTreeMap<(usize, Choice), u64>,
     ignored: &'a [Note],
+    /// On any rank.
+    slips: Slips,
 }
 
 impl IoStats {
@@ -145,6 +154,10 @@ impl IoStats {
                 known.push(note.clone());
             }
         }
+    }
+
+    pub fn note_slip(&self, slip: Slip) {
+        lock(&self.0).slips[slip as usize] = true;
     }
 
     pub fn record(&self, call: CallRecord) {
@@ -187,6 +200,10 @@ impl IoStats {
                 .unwrap_or(u64::MAX)
         });
         let times = comm.max(spent).map(Duration::from_nanos);
+        let mut slips = comm.any(entries.slips);
+        let [.., reads, writes] = entries.traffic;
+        slips[Slip::UnevenCollectives as usize] =
+            comm.all_equal([reads.calls, writes.calls]) != [true; 2];
         if comm.rank() != speaker(comm, subject.lead) {
             return;
         }
@@ -200,6 +217,7 @@ impl IoStats {
             times,
             choices: &entries.choices,
             ignored: &entries.notes,
+            slips,
         };
         let written = match destination() {
             Some(Destination::Json(path)) => json::append(Path::new(&path), &report)

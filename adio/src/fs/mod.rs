@@ -4,6 +4,7 @@ mod ceph;
 mod client_cache;
 mod direct;
 mod file_system;
+mod fork;
 mod lustre;
 mod mount;
 pub(crate) mod names;
@@ -18,6 +19,7 @@ mod write_back;
 use std::io::{self, Seek};
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
@@ -61,16 +63,19 @@ pub(crate) struct MountedFile<I> {
     descriptor: Descriptor,
     interface: I,
     bypass: CacheBypass,
+    /// The offset up to which space has been reserved.
+    reserved_end: AtomicU64,
 }
 
 impl<I: IoInterface> MountedFile<I> {
     pub fn boxed(descriptor: Descriptor, interface: I) -> Box<dyn Device> {
-        let bypass = CacheBypass::default();
+        let (bypass, reserved_end) = Default::default();
         if descriptor.properties.networked || descriptor.properties.direct {
             return Box::new(Self {
                 descriptor,
                 interface,
                 bypass,
+                reserved_end,
             });
         }
         let interface = EarlyWriteBack::new(interface);
@@ -78,6 +83,7 @@ impl<I: IoInterface> MountedFile<I> {
             descriptor,
             interface,
             bypass,
+            reserved_end,
         })
     }
 
@@ -185,6 +191,14 @@ impl<I: IoInterface> Device for MountedFile<I> {
         mount::mount_id(&self.descriptor.file, self.descriptor.device)
     }
 
+    fn identity(&self) -> Option<u64> {
+        Some(self.descriptor.identity()).filter(|_| self.descriptor.kind == Kind::Regular)
+    }
+
+    fn is_directory(&self) -> bool {
+        self.descriptor.kind == Kind::Directory
+    }
+
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         if self.descriptor.kind == Kind::Stream {
             let push = |moved, transfer: &WriteTransfer<'_>| match self.push(transfer.data) {
@@ -261,8 +275,14 @@ impl<I: IoInterface> Device for MountedFile<I> {
 
     fn expect_write(&self, range: Range<u64>) {
         if self.descriptor.mount.file_system.likes_reservations {
-            space::reserve(&self.descriptor.file, range);
+            self.reserved_end
+                .fetch_max(space::reserve(&self.descriptor.file, range), Relaxed);
         }
+    }
+
+    fn has_excess_space(&self) -> bool {
+        self.size()
+            .is_ok_and(|size| size < self.reserved_end.swap(0, Relaxed))
     }
 
     fn sync(&self) -> io::Result<()> {
@@ -316,6 +336,7 @@ impl<I: IoInterface> Device for MountedFile<I> {
         if let (Some(cache), true) = (&self.descriptor.cache, self.descriptor.writable) {
             cache.closing(&self.descriptor.file);
         }
+        drop(self.descriptor.unshared);
         let direct = self.descriptor.direct.map_or(Ok(()), Direct::close);
         Ok(direct.and(sys::close(self.descriptor.file))?)
     }

@@ -1,9 +1,11 @@
 //! Opening a file of this machine, and learning what it is.
 
-use std::fs::{File, Metadata};
+use std::fs::{self, File, Metadata};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{self, Path};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use nix::errno::Errno;
@@ -14,6 +16,7 @@ use nix::unistd::{Whence, lseek};
 use super::client_cache::ClientCache;
 use super::direct::Direct;
 use super::file_system::{LayoutKind, SPECIAL};
+use super::fork::UnsharedWithChildren;
 use super::mount::{Mount, is_networked};
 use super::sys::uninterrupted;
 use super::{ceph, lustre, names};
@@ -33,6 +36,8 @@ pub(super) enum Kind {
     Special,
     /// A pipe or a terminal that is read and written without offsets.
     Stream,
+    /// Programs open one for reading, only to learn that it exists.
+    Directory,
 }
 
 impl Kind {
@@ -43,12 +48,15 @@ impl Kind {
 
 /// An open descriptor and the facts about it.
 pub(crate) struct Descriptor {
+    /// It is dropped before the file. `None` for a plain open, which a child may go on using.
+    pub(super) unshared: Option<UnsharedWithChildren>,
     pub(super) file: File,
     pub(super) kind: Kind,
     pub(super) readable: bool,
     pub(super) writable: bool,
     /// The number of the device that holds it.
     pub(super) device: u64,
+    inode: u64,
     pub(super) mount: Mount,
     /// `None` on a local file system.
     pub(super) cache: Option<ClientCache>,
@@ -156,16 +164,27 @@ impl Descriptor {
         };
         let just_created = options.create && options.exclusive;
         Ok(Self {
+            unshared: (!options.plain && kind.stores()).then(|| UnsharedWithChildren::new(&file)),
             file,
             kind,
             readable,
             writable: options.write,
             device: metadata.dev(),
+            inode: metadata.ino(),
             mount,
             cache: caching.map(|caching| ClientCache::new(caching, metadata, just_created)),
             direct: None,
             properties,
         })
+    }
+
+    /// A networked file system's device has another number on each node. A local one's may have
+    /// the same on two machines.
+    pub(super) fn identity(&self) -> u64 {
+        static BOOT_ID: LazyLock<Option<Vec<u8>>> =
+            LazyLock::new(|| fs::read("/proc/sys/kernel/random/boot_id").ok());
+        let place = (!self.properties.networked).then(|| (self.device, &*BOOT_ID));
+        BuildHasherDefault::<DefaultHasher>::default().hash_one((self.inode, place))
     }
 
     pub(super) fn size(&self) -> io::Result<u64> {
@@ -237,7 +256,8 @@ fn first_flags(options: &OpenOptions) -> OFlag {
 fn kind_of(file: &File, metadata: &Metadata, options: &OpenOptions) -> io::Result<Kind> {
     match metadata.file_type() {
         kind if kind.is_file() => Ok(Kind::Regular),
-        kind if kind.is_dir() => Err(Errno::EISDIR.into()),
+        kind if kind.is_dir() && options.plain => Err(Errno::EISDIR.into()),
+        kind if kind.is_dir() => Ok(Kind::Directory),
         kind if kind.is_block_device() => Ok(Kind::Disk),
         _ if lseek(file, 0, Whence::SeekCur).is_ok() => Ok(Kind::Special),
         _ if options.plain => Ok(Kind::Stream),

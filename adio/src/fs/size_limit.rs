@@ -31,7 +31,7 @@ pub(super) fn within_size_limit<T>(grow: impl FnOnce() -> T) -> T {
 
 /// The C library would ask through `prlimit`, which takes twice as long: half a small write.
 #[cfg(target_arch = "x86_64")]
-fn size_limit() -> nix::Result<libc::rlim_t> {
+pub(super) fn size_limit() -> nix::Result<libc::rlim_t> {
     let mut limits = libc::rlimit {
         rlim_cur: 0,
         rlim_max: 0,
@@ -42,7 +42,7 @@ fn size_limit() -> nix::Result<libc::rlim_t> {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn size_limit() -> nix::Result<libc::rlim_t> {
+pub(super) fn size_limit() -> nix::Result<libc::rlim_t> {
     use nix::sys::resource::{Resource, getrlimit};
     Ok(getrlimit(Resource::RLIMIT_FSIZE)?.0)
 }

@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
 use nix::unistd::{Whence, lseek};
 
-use super::size_limit::within_size_limit;
+use super::size_limit::size_limit;
 use super::sys::{file_offset, uninterrupted};
 
 /// Below this, reserving costs more than it saves.
@@ -29,11 +29,16 @@ pub(super) fn preallocate(file: &File, size: u64) -> io::Result<()> {
 }
 
 /// Allocates `range` in one piece, which spares buffered writes the accounting for each page.
-pub(super) fn reserve(file: &File, range: Range<u64>) {
-    if range.end.saturating_sub(range.start) >= MIN_RESERVATION {
-        // Whatever went wrong, the write will report it.
-        let _ = within_size_limit(|| allocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, range));
+/// Returns the end of what it has asked for, or 0.
+pub(super) fn reserve(file: &File, range: Range<u64>) -> u64 {
+    if range.end.saturating_sub(range.start) < MIN_RESERVATION {
+        return 0;
     }
+    // The limit on a file's size would stop the write, but does not stop this.
+    let end = range.end.min(size_limit().unwrap_or(u64::MAX));
+    // Whatever went wrong, the write will report it.
+    let _ = allocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, range.start..end);
+    end
 }
 
 fn allocate(file: &File, flags: FallocateFlags, range: Range<u64>) -> nix::Result<()> {

@@ -4,6 +4,7 @@
 //! [`AdioFile::lock_for_sieve`], which hide the lease. Atomic mode uses [`AdioFile::lock`].
 //! `docs/architecture.md` states the protocol, and `tests/lease_model.rs` checks it.
 
+mod fairness;
 mod lease;
 mod node_state;
 mod reach;
@@ -19,6 +20,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use self::fairness::Fairness;
 pub(crate) use self::lease::Lease;
 pub use self::node_state::{LEASE_WORDS, LeaseWords};
 pub use self::reach::LockProbe;
@@ -68,12 +70,20 @@ impl AdioFile {
         if range.is_empty() {
             return Ok(Some(RangeLock::empty()));
         }
-        let mut wait = Wait::new(&self.locks, timeout);
+        self.fairness.defer(&self.locks, &range, timeout)?;
+        let (mut wait, mut notice) = (Wait::new(&self.locks, timeout), None);
         loop {
             match self.try_lock_data(range.clone(), kind)? {
-                Ok(lock) => return Ok(Some(lock)),
+                Ok(lock) => {
+                    return notice
+                        .map_or(Ok(()), RangeLock::release)
+                        .map(|()| Some(lock));
+                }
                 Err(Refusal::NoLocks) => return Ok(None),
                 Err(Refusal::HeldHere | Refusal::HeldElsewhere) => wait.pause_for(&range)?,
+            }
+            if notice.is_none() {
+                notice = self.fairness.notice(&self.locks, &range, wait.waited())?;
             }
         }
     }

@@ -7,6 +7,8 @@ use std::ops::Range;
 
 const END: u64 = i64::MAX.cast_unsigned();
 
+/// The first reserved byte. A lock that starts below it is not a signal of ours.
+pub(super) const FIRST: u64 = 1 << 62;
 /// Locked, shared, by whoever sieves or waits to.
 pub(super) const TURNSTILE: Range<u64> = END - 1..END;
 /// Locked, shared, by whoever writes without a lock on the written bytes. It does not touch the
@@ -17,10 +19,17 @@ pub(super) const PROBES: Range<u64> = END - (1 << 20)..END - 4;
 
 /// The bytes to lock for `range` of the data. All beyond the last unreserved byte share its lock.
 pub(super) fn for_data(range: Range<u64>) -> Range<u64> {
-    let end = PROBES.start - 1;
+    let end = FIRST - 1;
     if range.is_empty() {
         0..0
     } else {
         range.start.min(end - 1)..range.end.min(end)
     }
+}
+
+/// The bytes that a rank locks, shared, while it waits for a lock on `range` of the data. They
+/// mirror the data at half its scale, which keeps them clear of the probes.
+pub(super) fn notice_for(range: &Range<u64>) -> Range<u64> {
+    let data = for_data(range.clone());
+    FIRST + data.start / 2..FIRST + data.end.div_ceil(2)
 }

@@ -68,6 +68,27 @@ impl AdioFile {
         self.exclude_writers(None, span, pieces, params)
     }
 
+    /// Gives back the space that was reserved for a write that has failed. That takes a truncation,
+    /// which could cut off a neighbour's write as a sieve could, and so takes a sieve's lock.
+    #[cold]
+    pub fn return_reserved_space(&self, params: &SieveParams) {
+        if params.locking == Locking::Off || !self.device().has_excess_space() {
+            return;
+        }
+        self.make_way_for_sieves();
+        let patient = SieveParams {
+            sieve: Sieve::Always,
+            ..*params
+        };
+        if let Ok(Some(_lock)) = self.lock_for_all_sieves(0..u64::MAX, 0, &patient) {
+            // The write has an error to report already, and the space does no other harm.
+            let _ = self
+                .device()
+                .size()
+                .and_then(|size| self.device().set_size(size));
+        }
+    }
+
     /// Ends the node's lease for writers ahead of its term, since a sieve is about to need that.
     pub fn make_way_for_sieves(&self) {
         self.lease.end(Party::Writers);

@@ -8,7 +8,7 @@ use std::sync::atomic::{
 use std::sync::{Arc, Mutex};
 use std::{io, mem};
 
-use super::reserved::PROBES;
+use super::reserved;
 use crate::errno::explained;
 use crate::{Device, LockKind, Phase, PhaseTimers, hold};
 
@@ -105,11 +105,11 @@ impl LockTable {
         }
     }
 
-    /// Asks who holds the reserved `byte`. Where there are several, the answer may name any.
+    /// Asks who holds a reserved `byte`, or any of a range. Where there are several, the answer may name any.
     pub(super) fn holder(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
         if self.device.properties().blind_queries {
             return self.holder_by_trial(byte);
-        } else if hold(&self.held).contains(&byte) {
+        } else if hold(&self.held).iter().any(|held| overlap(held, &byte)) {
             return Ok(Some(Holder::Weftio));
         }
         self.query(byte)
@@ -118,7 +118,7 @@ impl LockTable {
     fn query(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
         let lock = self.request(|device| device.locked_elsewhere(byte))?;
         Ok(lock.map(|lock| {
-            if lock.range.start < PROBES.start {
+            if lock.range.start < reserved::FIRST {
                 Holder::Foreign(lock.kind)
             } else {
                 Holder::Weftio
@@ -188,9 +188,7 @@ impl LockTable {
 
     fn claim(&self, range: &Range<u64>) -> bool {
         let mut held = hold(&self.held);
-        let free = held
-            .iter()
-            .all(|other| other.end <= range.start || range.end <= other.start);
+        let free = !held.iter().any(|other| overlap(other, range));
         if free {
             held.push(range.clone());
         }
@@ -200,6 +198,10 @@ impl LockTable {
     fn forget(&self, range: &Range<u64>) {
         hold(&self.held).retain(|other| other != range);
     }
+}
+
+fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
+    a.start < b.end && b.start < a.end
 }
 
 /// The error of a call that cannot do without a lock.

@@ -52,6 +52,11 @@ impl<'a> Wait<'a> {
         }
     }
 
+    /// The time since the first pause.
+    pub fn waited(&self) -> Duration {
+        self.backoff.waited()
+    }
+
     /// Pauses until the next poll, or returns `false` if the time is up.
     pub fn pause(&mut self) -> bool {
         let in_time = self.backoff.waited() < self.timeout;

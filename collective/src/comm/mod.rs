@@ -5,6 +5,7 @@
 
 mod agreement;
 mod collectives;
+mod node_comm;
 mod node_map;
 
 use std::mem;
@@ -14,6 +15,7 @@ use weftio_adio::LEASE_WORDS;
 use weftio_datatype::to_usize;
 
 pub use self::agreement::SharedError;
+pub use self::node_comm::NodeComm;
 use self::node_map::NodeMap;
 use crate::plan::Topology;
 use crate::shm::{
@@ -22,7 +24,7 @@ use crate::shm::{
 use crate::transport::{NoTransport, Transport, allgather, to_bytes, to_words};
 
 /// The control segment holds the counter and the lease's words, on cache lines of their own, then
-/// the words of two [`ShmSync`]s, and the write-combining buffer.
+/// the words of two [`ShmSync`]s and of the [`NodeComm`], and the write-combining buffer.
 const LEASE_AT: usize = 128;
 const SYNC_AT: usize = 256;
 /// An idle communicator keeps buffers up to this size, so that the next file need not fault them in.
@@ -47,7 +49,7 @@ impl Comm {
     ///
     /// Where every node has shared memory, a second communicator comes with it: this node's ranks
     /// alone. That one sends no message, so a background thread may use it.
-    pub fn form(mut transport: Box<dyn Transport>, leader: usize) -> (Self, Option<Self>) {
+    pub fn form(mut transport: Box<dyn Transport>, leader: usize) -> (Self, Option<NodeComm>) {
         let (rank, size) = (transport.rank(), transport.size());
         let leaders = allgather(&mut *transport, (rank, size), |rank| rank, &[leader as u64]);
         let topology = Arc::new(Topology::from_leaders(leaders.into_iter().map(to_usize)));
@@ -57,7 +59,8 @@ impl Comm {
             members.len(),
         );
         let second_sync = SYNC_AT + ShmSync::bytes(ranks, topology.nodes());
-        let syncs_end = second_sync + ShmSync::bytes(ranks, 0);
+        let node_counts = second_sync + ShmSync::bytes(ranks, 0);
+        let syncs_end = node_counts + 8 * NodeComm::words(ranks);
         let ring = (size > 1).then(|| syncs_end.next_multiple_of(PAGE));
         let len = ring.map_or(syncs_end, |start| {
             start + to_usize(WriteCombineBuffer::BYTES)
@@ -84,7 +87,8 @@ impl Comm {
             has_transport: false,
             ..Self::new(Box::new(NoTransport { place, ranks }), node, node_map)
         };
-        (comm, Some(node_comm))
+        let counts = comm.control_words(node_counts, NodeComm::words(ranks));
+        (comm, counts.map(|counts| NodeComm::new(node_comm, counts)))
     }
 
     fn new(transport: Box<dyn Transport>, topology: Arc<Topology>, node_map: NodeMap) -> Self {

@@ -6,6 +6,8 @@ use weftio_datatype::{Fingerprint, Selection};
 
 /// Pieces further apart than this, on average, gain nothing from sharing a transfer.
 const SPARSE_GAP: u64 = 64 << 10;
+/// Reading this much more for each piece costs more than finding out which bytes are wanted.
+const WIDE_GAP: u64 = 1 << 10;
 const SAMPLES: u64 = 8;
 
 /// The accesses of one or more ranks, in constant space.
@@ -116,6 +118,12 @@ impl AccessPattern {
     pub fn is_sparse(&self) -> bool {
         let gaps = self.region_len().saturating_sub(self.bytes);
         gaps / self.pieces.max(1) > SPARSE_GAP && self.crowded_pieces < self.pieces.div_ceil(2)
+    }
+
+    /// Whether most of the region is wanted by no rank, and the pieces are few enough to be marked.
+    pub fn has_wide_gaps(&self) -> bool {
+        self.region_len().saturating_sub(self.bytes)
+            > self.bytes.max(self.pieces.saturating_mul(WIDE_GAP))
     }
 
     /// The form that is sent.

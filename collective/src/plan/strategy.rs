@@ -55,6 +55,14 @@ pub struct Choice {
     pub reason: &'static str,
 }
 
+impl Choice {
+    /// What [`CbMode::Disable`] leads to, whatever the pattern.
+    pub const DISABLED: Self = Self {
+        strategy: Strategy::Independent,
+        reason: "collective buffering is disabled",
+    };
+}
+
 /// The settings of a file that a collective access runs with. All ranks have the same, but for the
 /// sizes and the timeout in `sieve`.
 #[derive(Debug, Clone, Copy)]
@@ -150,7 +158,7 @@ pub fn choose(
     let large = piece >= fs.large_piece(direction);
     let (strategy, reason) = match cb_mode {
         CbMode::AggregatorsOnly => (TwoPhase, "only aggregators have the file open"),
-        CbMode::Disable => (Independent, "collective buffering is disabled"),
+        CbMode::Disable => return Choice::DISABLED,
         // An atomic call done in several steps (data conversion, say) must stay locked throughout.
         // The collective lock is released after each step, so each rank does independent I/O under
         // its own lock.

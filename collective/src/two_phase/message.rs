@@ -125,6 +125,10 @@ impl<'a> Description<'a> {
         })
     }
 
+    pub fn runs(&self) -> impl Iterator<Item = Range<usize>> + use<'a> {
+        self.series().flat_map(StridedRun::runs)
+    }
+
     /// The number of bytes described.
     pub fn bytes(&self) -> usize {
         self.series().map(|series| series.bytes()).sum()

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use weftio::host::handles::null_request;
 use weftio::host::sys::{MPI_Datatype, MPI_File, MPI_Offset, MPI_Request, MPI_Status};
-use weftio::host::{Handle, decode, grequest, status};
+use weftio::host::{Handle, codes, decode, grequest, status};
 use weftio::{
-    Access, AccessResult, Buffer, Datarep, Direction, Error, ErrorClass, Position, Result, lock,
+    Access, AccessResult, Buffer, Datarep, Direction, Error, ErrorClass, Position, Result, Slip,
+    lock,
 };
 
 use super::arguments::{not_negative, put};
@@ -164,8 +165,13 @@ unsafe fn report(transfer: AccessResult, status: *mut MPI_Status) -> Result<()> 
 unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Request) -> Result<()> {
     let entry = call.entry()?;
     let (handler, handle) = (Arc::clone(&entry.handler), Handle(call.handle));
-    let reporter =
-        Arc::new(move |code| handler.invoke("a nonblocking file access", handle.get(), code));
+    let reporter = Arc::new(move |error: &Error| {
+        handler.invoke(
+            "a nonblocking file access",
+            handle.get(),
+            codes::code_of(error),
+        )
+    });
     // SAFETY: the contract of the module; the program keeps the memory until the request completes.
     unsafe {
         let buffer = put(request, null_request()).and_then(|()| operation.buffer());
@@ -198,13 +204,13 @@ unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
 }
 
 unsafe fn end(call: &Call, kind: Kind, status: *mut MPI_Status) -> Result<()> {
-    let split = lock(&call.entry()?.split).take_if(|split| split.0 == kind);
-    let SplitCollective(_, transfer) = split.ok_or_else(|| {
-        Error::new(
-            ErrorClass::Request,
-            "no split collective access of this kind has begun",
-        )
-    })?;
+    let entry = call.entry()?;
+    let SplitCollective(begun, transfer) = lock(&entry.split)
+        .take()
+        .ok_or_else(|| Error::new(ErrorClass::Request, "no split collective access has begun"))?;
+    if begun != kind {
+        entry.file.note(Slip::WrongSplitEnd);
+    }
     // SAFETY: the contract of the module.
     unsafe { report(transfer, status) }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use weftio::host::sys::{self, MPI_File};
 use weftio::host::{self, codes};
-use weftio::{Error, ErrorClass, Result};
+use weftio::{Error, ErrorClass, Result, with_stack};
 
 use super::errors::HandlerSlot;
 use super::handles::{self, Entry};
@@ -17,7 +17,12 @@ pub struct Call {
     entry: Option<Arc<Entry>>,
     /// The handler of a file that this call has let go of.
     closed: Option<Arc<HandlerSlot>>,
+    /// A code to give to the handler, though the call succeeds.
+    invocation: Option<c_int>,
 }
+
+/// A call of an error handler that is ready to be made.
+type Invocation = (Arc<HandlerSlot>, MPI_File, c_int);
 
 impl Call {
     /// The open file.
@@ -30,15 +35,15 @@ impl Call {
         Ok(&self.entry()?.file)
     }
 
-    /// Stops using the file, so that it can be closed.
-    pub fn let_go(&mut self) {
-        self.closed = self.entry.take().map(|entry| Arc::clone(&entry.handler));
-    }
-
     /// Takes the file out of the table.
     pub fn take_entry(&mut self) -> Result<Entry> {
-        self.let_go();
+        self.closed = self.entry.take().map(|entry| Arc::clone(&entry.handler));
         handles::remove(self.handle).ok_or_else(invalid_handle)
+    }
+
+    /// Has the file's handler called with `code`, once this call has let go of the file.
+    pub fn afterwards_invoke_handler(&mut self, code: c_int) {
+        self.invocation = Some(code);
     }
 
     /// The file's handler, or the one for `MPI_FILE_NULL`.
@@ -50,22 +55,21 @@ impl Call {
         }
     }
 
-    /// Gives `error` to its handler, having let go of the file, which the handler may close.
+    /// Finds the handler for `code`, and lets go of the file, which the handler may close.
     #[cold]
-    fn raise(self, function: &str, mut error: Error) -> c_int {
-        let slot = self.closed.clone().map_or_else(|| self.handler(), Ok);
-        let handle = if slot.is_ok() {
-            self.handle
-        } else {
-            host::handles::null_file()
-        };
-        if let Some(entry) = self.entry {
-            error = error.in_file(entry.file.name());
+    fn into_invocation(self, code: c_int) -> Invocation {
+        match self.closed.clone().map_or_else(|| self.handler(), Ok) {
+            Ok(slot) => (slot, self.handle, code),
+            Err(_) => (HandlerSlot::default_one(), host::handles::null_file(), code),
         }
-        let code = codes::code_of(&error);
-        slot.unwrap_or_else(|_| HandlerSlot::default_one())
-            .invoke(function, handle, code);
-        code
+    }
+
+    #[cold]
+    fn code_of(&self, error: Error) -> c_int {
+        match &self.entry {
+            Some(entry) => codes::code_of(&error.in_file(entry.file.name())),
+            None => codes::code_of(&error),
+        }
     }
 }
 
@@ -83,12 +87,25 @@ pub fn call(function: &str, handle: MPI_File, body: impl FnOnce(&mut Call) -> Re
         handle,
         entry: handles::find(handle),
         closed: None,
+        invocation: None,
     };
-    let error = match panic::catch_unwind(AssertUnwindSafe(|| body(&mut call))) {
-        Ok(Ok(())) => return sys::W_SUCCESS,
-        Ok(Err(error)) => error,
-        Err(_) => Error::new(ErrorClass::Intern, format!("weftio panicked in {function}")),
+    let error = match panic::catch_unwind(AssertUnwindSafe(|| with_stack(|| body(&mut call)))) {
+        Ok(Ok(())) if call.invocation.is_none() => return sys::W_SUCCESS,
+        Ok(outcome) => outcome.err(),
+        Err(_) => Some(Error::new(
+            ErrorClass::Intern,
+            format!("weftio panicked in {function}"),
+        )),
     };
-    panic::catch_unwind(AssertUnwindSafe(|| call.raise(function, error)))
-        .unwrap_or(sys::W_ERR_INTERN)
+    let has_failed = error.is_some();
+    let prepare = || {
+        let code = error.map(|error| call.code_of(error)).or(call.invocation);
+        call.into_invocation(code.unwrap_or(sys::W_ERR_INTERN))
+    };
+    let Ok((slot, handle, code)) = panic::catch_unwind(AssertUnwindSafe(prepare)) else {
+        return sys::W_ERR_INTERN;
+    };
+    // The handler runs outside the guard against panics, since it may throw a C++ exception.
+    let code = slot.invoke(function, handle, code);
+    if has_failed { code } else { sys::W_SUCCESS }
 }

@@ -1,64 +1,147 @@
-//! MPICH's wait and test calls, passed on with two corrections for our requests.
+//! The host's wait and test calls, passed on so that a failed file request is raised on its file
+//! (MPI 4.1, §3.7.3 to §3.7.6 and §14.7).
 //!
-//! `MPI_Request_get_status` does not poll a generalized request, so a program that loops on it
-//! would never see ours complete. And MPICH 5 returns success from any call whose error went to a
-//! handler's function, as that of a failed request does on its way to the file.
+//! While none of our requests could fail, each call goes straight to the host.
 
-use std::ffi::{CStr, c_int, c_void};
-use std::sync::LazyLock;
-use std::{mem, panic};
+use std::collections::HashMap;
+use std::ffi::c_int;
+use std::{panic, slice};
 
+use weftio::host::grequest;
+use weftio::host::handles::null_request;
+use weftio::host::status;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
-use weftio::host::{errhandler_redirect, grequest};
-
-/// Each name goes on to the next library that has it, which may be a profiler.
-macro_rules! pass_on {
-    ($($name:ident, $profiled:ident $arguments:tt $(after $before:path)?;)+) => {$(
-        pass_on!(@one $name $arguments $($before)?);
-        pass_on!(@one $profiled $arguments $($before)?);
-    )+};
-    (@one $name:ident($($argument:ident: $type:ty),+) $($before:path)?) => {
-        #[unsafe(no_mangle)]
-        unsafe extern "C" fn $name($($argument: $type),+) -> c_int {
-            type Call = unsafe extern "C" fn($($type),+) -> c_int;
-            // SAFETY: the standard gives the symbol this type.
-            static NEXT: LazyLock<Option<Call>> = LazyLock::new(|| unsafe {
-                mem::transmute::<*mut c_void, Option<Call>>(next(concat!(stringify!($name), "\0")))
-            });
-            $(if panic::catch_unwind($before).is_err() {
-                return sys::W_ERR_INTERN;
-            })?
-            // SAFETY: the arguments are the program's.
-            NEXT.map_or(sys::W_ERR_INTERN, |call| errhandler_redirect::outcome(unsafe { call($($argument),+) }))
-        }
-    };
-}
-
-fn next(name: &str) -> *mut c_void {
-    let name = CStr::from_bytes_until_nul(name.as_bytes()).unwrap_or_default();
-    // SAFETY: the name ends with a NUL.
-    unsafe { libc::dlsym(libc::RTLD_NEXT, name.as_ptr()) }
-}
 
 type Requests = *mut MPI_Request;
 type Numbers = *mut c_int;
 type Statuses = *mut MPI_Status;
 
-pass_on! {
-    MPI_Wait, PMPI_Wait(request: Requests, status: Statuses);
-    MPI_Test, PMPI_Test(request: Requests, flag: Numbers, status: Statuses);
-    MPI_Waitall, PMPI_Waitall(count: c_int, requests: Requests, statuses: Statuses);
-    MPI_Testall, PMPI_Testall(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses);
-    MPI_Waitany, PMPI_Waitany(count: c_int, requests: Requests, index: Numbers, status: Statuses);
-    MPI_Testany, PMPI_Testany(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses);
-    MPI_Waitsome, PMPI_Waitsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses);
-    MPI_Testsome, PMPI_Testsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses);
-    MPI_Request_get_status, PMPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses) after grequest::poll;
+/// Where a call puts its errors.
+#[derive(Clone, Copy)]
+enum Errors {
+    /// It completes one request, and returns its code.
+    Returned,
+    /// It has a status for each request.
+    InAll(Statuses),
+    /// It has a status for each of the requests that it counts and lists.
+    InSome(Statuses, Numbers, Numbers),
 }
 
-#[cfg(int_handles)]
 pass_on! {
-    MPI_Request_get_status_all, PMPI_Request_get_status_all(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses) after grequest::poll;
-    MPI_Request_get_status_any, PMPI_Request_get_status_any(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses) after grequest::poll;
-    MPI_Request_get_status_some, PMPI_Request_get_status_some(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses) after grequest::poll;
+    MPI_Wait(request: Requests, status: Statuses) => |next| complete(1, request, true, Errors::Returned, || next(request, status));
+    MPI_Test(request: Requests, flag: Numbers, status: Statuses)
+        => |next| complete(1, request, false, Errors::Returned, || next(request, flag, status));
+    MPI_Waitall(count: c_int, requests: Requests, statuses: Statuses)
+        => |next| complete(count, requests, true, Errors::InAll(statuses), || next(count, requests, statuses));
+    MPI_Testall(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
+        => |next| complete(count, requests, false, Errors::InAll(statuses), || next(count, requests, flag, statuses));
+    MPI_Waitany(count: c_int, requests: Requests, index: Numbers, status: Statuses)
+        => |next| complete(count, requests, false, Errors::Returned, || next(count, requests, index, status));
+    MPI_Testany(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses)
+        => |next| complete(count, requests, false, Errors::Returned, || next(count, requests, index, flag, status));
+    MPI_Waitsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
+        => |next| complete(count, requests, false, Errors::InSome(statuses, done, indices), || next(count, requests, done, indices, statuses));
+    MPI_Testsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
+        => |next| complete(count, requests, false, Errors::InSome(statuses, done, indices), || next(count, requests, done, indices, statuses));
+}
+
+// MPICH does not poll a generalized request in these, so a loop on one would never see ours end.
+#[cfg(not(open_mpi))]
+pass_on! {
+    MPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses) => |next| polled(|| next(request, flag, status));
+}
+
+#[cfg(all(int_handles, not(open_mpi)))]
+pass_on! {
+    MPI_Request_get_status_all(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
+        => |next| polled(|| next(count, requests, flag, statuses));
+    MPI_Request_get_status_any(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses)
+        => |next| polled(|| next(count, requests, index, flag, status));
+    MPI_Request_get_status_some(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
+        => |next| polled(|| next(count, requests, done, indices, statuses));
+}
+
+#[cfg(not(open_mpi))]
+fn polled(call: impl FnOnce() -> c_int) -> c_int {
+    panic::catch_unwind(grequest::poll).map_or(sys::W_ERR_INTERN, |_| call())
+}
+
+/// Makes the host's `call` on `count` `requests`, and raises the failures among those that it
+/// completes. `awaits_all` tells that the call would wait for every one.
+///
+/// # Safety
+/// The pointers, those in `errors` too, are as the standard requires of that call.
+#[inline]
+unsafe fn complete(
+    count: c_int,
+    requests: Requests,
+    awaits_all: bool,
+    errors: Errors,
+    call: impl FnOnce() -> c_int,
+) -> c_int {
+    if !grequest::any_may_fail() || requests.is_null() || count <= 0 {
+        return call();
+    }
+    // SAFETY: the caller's promise. The host changes the array only during `call`.
+    let current = || unsafe { slice::from_raw_parts(requests, count.cast_unsigned() as usize) };
+    let before = current().to_vec();
+    if awaits_all && panic::catch_unwind(|| grequest::await_own(&before)).is_err() {
+        return sys::W_ERR_INTERN;
+    }
+    let (code, failed) = grequest::watching(call);
+    if failed.is_empty() {
+        return code;
+    }
+    // A request is completed if the host has replaced its handle with the null one.
+    let completed = (0..before.len())
+        .filter(|&index| before[index] != null_request() && current()[index] == null_request());
+    let indices: HashMap<_, _> = completed
+        .map(|index| (grequest::key_of(before[index]), index))
+        .collect();
+    let raised = failed.iter().filter_map(|failed| {
+        let index = *indices.get(&grequest::key_of(failed.request()?))?;
+        Some((index, failed.raise())).filter(|&(_, code)| code != sys::W_SUCCESS)
+    });
+    // SAFETY: the caller's promise.
+    unsafe { errors.store(code, before.len(), &raised.collect()) }
+}
+
+impl Errors {
+    /// Adds the `codes` of our requests, by their indices among `count`, to what the host has
+    /// made of the call. Returns the call's code.
+    ///
+    /// # Safety
+    /// The pointers are those of a call that has returned `hosts_code`.
+    unsafe fn store(self, hosts_code: c_int, count: usize, codes: &HashMap<usize, c_int>) -> c_int {
+        let (statuses, indices): (_, Vec<_>) = match self {
+            _ if codes.is_empty() => return hosts_code,
+            Self::Returned => return codes.values().copied().next().unwrap_or(hosts_code),
+            Self::InAll(statuses) => (statuses, (0..count).collect()),
+            Self::InSome(statuses, done, indices) => {
+                // SAFETY: the call has completed a request, and so has counted and listed it.
+                let indices =
+                    unsafe { slice::from_raw_parts(indices, (*done).cast_unsigned() as usize) };
+                (
+                    statuses,
+                    indices
+                        .iter()
+                        .map(|index| index.cast_unsigned() as usize)
+                        .collect(),
+                )
+            }
+        };
+        // A call that succeeds leaves the error fields alone, and one that fails sets them all.
+        let others = (hosts_code == sys::W_SUCCESS).then_some(sys::W_SUCCESS);
+        for (place, index) in indices
+            .iter()
+            .enumerate()
+            .filter(|_| !status::are_ignored(statuses))
+        {
+            if let Some(code) = codes.get(index).copied().or(others) {
+                // SAFETY: the program has given a status for each of these requests.
+                unsafe { (*statuses.add(place)).MPI_ERROR = code };
+            }
+        }
+        sys::W_ERR_IN_STATUS
+    }
 }

@@ -1,18 +1,19 @@
 //! File error handlers (MPI 4.1, §9.3.3 and §14.7).
 
-use std::ffi::c_int;
+use std::ffi::{c_char, c_int};
+use std::panic;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use weftio::host::errhandler::{Action, Errhandler, Errhandlers};
 use weftio::host::handles::null_file;
-use weftio::host::sys::{MPI_Errhandler, MPI_File};
+use weftio::host::sys::{self, MPI_Errhandler, MPI_File};
 use weftio::host::{check_running, codes};
-use weftio::{ErrorClass, Result, lock};
+use weftio::{Result, lock};
 
 use super::arguments::{bad_argument, out};
 use super::{fatal, handles};
 
-pub type CFunction = unsafe extern "C" fn(*mut MPI_File, *mut c_int, ...);
+pub type CFunction = unsafe extern "C-unwind" fn(*mut MPI_File, *mut c_int, ...);
 pub type FortranFunction = unsafe extern "C" fn(*mut c_int, *mut c_int);
 
 #[cfg(all(int_handles, not(open_mpi)))]
@@ -50,23 +51,28 @@ impl HandlerSlot {
         lock(&self.0).clone()
     }
 
-    /// Handles an error that arose in `operation`.
-    pub fn invoke(&self, operation: &str, mut handle: MPI_File, mut code: c_int) {
-        match self.get().map_or(Action::Return, |handler| handler.action) {
+    /// Handles an error that arose in `operation`, and returns the code that the handler leaves.
+    pub fn invoke(&self, operation: &str, mut handle: MPI_File, mut code: c_int) -> c_int {
+        let Some(handler) = self.get() else {
+            return code;
+        };
+        match handler.action {
             Action::Return => {}
+            Action::Abort => fatal::end_job(operation, code),
+            Action::Host => handler.call_hosts(code),
             #[cfg(all(int_handles, not(open_mpi)))]
             // SAFETY: the program registered the function for this use.
             Action::Call(Function::WithState(function, state)) => unsafe {
                 function(handle, code, state.0)
             },
-            Action::Abort => fatal::end_job(operation, code),
             // SAFETY: the program registered the function for this use.
             Action::Call(Function::C(function)) => unsafe { function(&mut handle, &mut code) },
-            // SAFETY: as above.
+            // SAFETY: the program registered the function for this use.
             Action::Call(Function::Fortran(function)) => unsafe {
                 function(&mut handles::to_number(handle), &mut code)
             },
         }
+        code
     }
 }
 
@@ -103,19 +109,41 @@ export! {
     fn MPI_File_get_errhandler(fh: MPI_File, handler: *mut MPI_Errhandler) on fh => |call| {
         check_running()?;
         let slot = call.handler()?;
-        out(handler)?.write(Errhandler::hand_out(slot.get().as_deref()));
+        out(handler)?.write(Errhandler::hand_out(slot.get().as_deref())?);
         Ok(())
     };
 
     fn MPI_File_call_errhandler(fh: MPI_File, code: c_int) on fh => |call| {
-        let slot = call.handler()?;
-        call.let_go();
-        slot.invoke("MPI_File_call_errhandler", fh, code);
+        call.handler()?;
+        call.afterwards_invoke_handler(code);
         Ok(())
     };
 }
 
+pass_on! {
+    MPI_Error_string(code: c_int, text: *mut c_char, len: *mut c_int)
+        => |next| describe(code, text, len, next(code, text, len));
+}
+
+/// Replaces the host's description of `code`, given with the `outcome`, by the message of our
+/// latest error with that code.
+///
+/// # Safety
+/// If `outcome` is success, `text` has room for `MPI_MAX_ERROR_STRING` bytes and `len` is writable.
+unsafe fn describe(code: c_int, text: *mut c_char, len: *mut c_int, outcome: c_int) -> c_int {
+    if let (sys::W_SUCCESS, Ok(Some(message))) =
+        (outcome, panic::catch_unwind(|| codes::message_for(code)))
+    {
+        // SAFETY: the caller's promise; no message is longer.
+        unsafe {
+            text.copy_from_nonoverlapping(message.as_ptr(), message.count_bytes() + 1);
+            *len = message.count_bytes().try_into().unwrap_or(0);
+        }
+    }
+    outcome
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn weftio_err_timedout() -> c_int {
-    codes::class_number(ErrorClass::TimedOut)
+    codes::timed_out()[0]
 }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use weftio::host::handles::null_file;
 use weftio::host::sys::{MPI_Comm, MPI_File, MPI_Group, MPI_Info, MPI_Offset};
-use weftio::host::{check_running, grequest, info};
+use weftio::host::{self, check_running, codes, grequest, info};
 use weftio::{Amode, File, Result};
 
 use super::arguments::{collectively, not_negative, out, put, string};
@@ -74,6 +74,8 @@ unsafe fn open(
     fh: *mut MPI_File,
 ) -> Result<()> {
     check_running()?;
+    // The Fortran bindings may have started MPI without us.
+    codes::timed_out();
     // SAFETY: the contract of the module.
     unsafe {
         let name = string(name, "file name");
@@ -94,7 +96,9 @@ unsafe fn close(call: &mut Call, fh: *mut MPI_File) -> Result<()> {
     // SAFETY: the contract of the module.
     let handle = unsafe { out(fh) }?;
     let closed = call.take_entry()?.file.close();
-    grequest::complete_finished();
+    if host::is_running() {
+        grequest::complete_finished();
+    }
     handle.write(null_file());
     closed
 }

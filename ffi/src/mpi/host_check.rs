@@ -83,6 +83,7 @@ macro_rules! checked_init {
             };
             if host::is_running() {
                 check_launcher();
+                host::codes::timed_out();
             }
             code
         }

@@ -6,6 +6,7 @@
 
 /// Exports each function as `MPI_name` and as `PMPI_name`, since profilers and the hosts' Fortran
 /// bindings call the second. The body runs inside [`boundary::call`], with the handle after `on`.
+/// Nothing unwinds out of them but a C++ exception from the program's error handler.
 macro_rules! export {
     ($($(#[$attribute:meta])* fn $name:ident($($argument:ident: $type:ty),* $(,)?) on $handle:expr => $body:expr;)+) => {$(
         export!(@twice $(#[$attribute])* $name($($argument: $type),*) -> std::ffi::c_int {
@@ -22,15 +23,40 @@ macro_rules! export {
             }
 
             #[unsafe(export_name = stringify!($name))]
-            unsafe extern "C" fn public($($argument: $type),*) -> $result {
+            unsafe extern "C-unwind" fn public($($argument: $type),*) -> $result {
                 // SAFETY: the same contract.
                 unsafe { shared($($argument),*) }
             }
 
             #[unsafe(export_name = concat!("P", stringify!($name)))]
-            unsafe extern "C" fn profiling($($argument: $type),*) -> $result {
+            unsafe extern "C-unwind" fn profiling($($argument: $type),*) -> $result {
                 // SAFETY: the same contract.
                 unsafe { shared($($argument),*) }
+            }
+        };
+    };
+}
+
+/// Exports a call of the host's under both its names. The body gets the arguments, and as `$next`
+/// the same function of the next library that has it, which may be a profiler.
+macro_rules! pass_on {
+    ($($name:ident($($argument:ident: $type:ty),+) => |$next:ident| $body:expr;)+) => {$(
+        pass_on!(@as stringify!($name), ($($argument: $type),+) $next $body);
+        pass_on!(@as concat!("P", stringify!($name)), ($($argument: $type),+) $next $body);
+    )+};
+    (@as $symbol:expr, ($($argument:ident: $type:ty),+) $next:ident $body:expr) => {
+        const _: () = {
+            type Call = unsafe extern "C-unwind" fn($($type),+) -> std::ffi::c_int;
+            // SAFETY: the name ends with a NUL, and the standard gives the symbol this type.
+            static NEXT: std::sync::LazyLock<Option<Call>> = std::sync::LazyLock::new(|| unsafe {
+                let symbol = libc::dlsym(libc::RTLD_NEXT, concat!($symbol, "\0").as_ptr().cast());
+                std::mem::transmute::<*mut std::ffi::c_void, Option<Call>>(symbol)
+            });
+
+            #[unsafe(export_name = $symbol)]
+            unsafe extern "C-unwind" fn passing($($argument: $type),+) -> std::ffi::c_int {
+                // SAFETY: the arguments are the program's, which the standard requires to be valid.
+                NEXT.map_or(weftio::host::sys::W_ERR_INTERN, |$next| unsafe { $body })
             }
         };
     };
@@ -39,7 +65,6 @@ macro_rules! export {
 mod access;
 mod arguments;
 mod boundary;
-#[cfg(not(open_mpi))]
 mod completion;
 mod datarep;
 mod errors;

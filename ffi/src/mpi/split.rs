@@ -4,7 +4,7 @@ use std::mem::{self, Discriminant};
 
 use weftio::{AccessResult, Direction, Position};
 
-/// What an `_end` call has to match.
+/// What an `_end` call should match.
 pub type Kind = (Direction, Discriminant<Position>);
 
 pub fn kind(direction: Direction, position: Position) -> Kind {

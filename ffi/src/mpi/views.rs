@@ -6,7 +6,7 @@ use std::ptr;
 use weftio::host::handles::KeptType;
 use weftio::host::sys::{self, MPI_Datatype, MPI_File, MPI_Info, MPI_Offset};
 use weftio::host::{decode, info};
-use weftio::{Datarep, Displacement, Result, View, lock};
+use weftio::{Datarep, Displacement, Error, ErrorClass, Result, View, lock};
 
 use super::arguments::{collectively, not_negative, out, put, string, whence};
 use super::boundary::Call;
@@ -78,7 +78,9 @@ unsafe fn view_of(
     };
     // SAFETY: the contract of the module.
     unsafe {
-        let datarep = Datarep::named(&string(datarep, "data representation")?.to_string_lossy())?;
+        let name = string(datarep, "data representation")
+            .map_err(|null| Error::new(ErrorClass::UnsupportedDatarep, null.cause()))?;
+        let datarep = Datarep::named(&name.to_string_lossy())?;
         let [etype, filetype] = types.map(|handle| decode::committed(handle, &datarep));
         Ok(View::new(0, &etype?, &filetype?)
             .at(displacement)

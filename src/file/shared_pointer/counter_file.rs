@@ -16,6 +16,7 @@ use weftio_collective::{Comm, SharedWords, broadcast};
 
 use super::node_batch::{NodeBatch, Seat, Visit};
 use crate::error::{Error, ErrorClass, Result};
+use crate::file::Role;
 use crate::lock;
 
 pub(super) struct CounterFile {
@@ -28,20 +29,33 @@ pub(super) struct CounterFile {
 }
 
 impl CounterFile {
-    /// Rank 0 chooses a name, and makes nothing. Collective.
-    pub fn name(comm: &mut Comm, data_file: Option<&Path>) -> Self {
-        let one_node = comm.topology().nodes() == 1;
-        let directory = (comm.rank() == 0)
-            .then(|| shared_directory(data_file, one_node))
-            .flatten();
-        let name = format!(
-            ".weftio-pointer-{:016x}",
-            RandomState::new().hash_one(std::process::id())
-        );
-        let path = directory.map(|directory| directory.join(name).into_os_string().into_vec());
-        let path = broadcast(comm.transport(), 0, path.unwrap_or_default());
+    /// The lead rank chooses a name, and makes nothing. If the ranks' `names_agree`, each finds the
+    /// file by way of its own name for the data, which survives the renaming of directories. Collective.
+    pub fn name(comm: &mut Comm, role: &Role, names_agree: bool) -> Self {
+        let beside = role
+            .location
+            .local_path()
+            .map(|file| file.with_file_name("."));
+        let choose = || {
+            let nearest = beside
+                .as_deref()
+                .and_then(|beside| Some((beside, way_up_to_writable(beside)?)));
+            let directory = match nearest {
+                Some((_, way)) if names_agree => way,
+                Some((beside, way)) => beside.join(way).canonicalize().ok()?,
+                None => users_directory(comm.topology().nodes() == 1)?,
+            };
+            let name = format!(
+                ".weftio-pointer-{:016x}",
+                RandomState::new().hash_one(std::process::id())
+            );
+            Some(directory.join(name).into_os_string().into_vec())
+        };
+        let path = (comm.rank() == role.lead).then(choose).flatten();
+        let path = broadcast(comm.transport(), role.lead, path.unwrap_or_default());
         Self {
-            path: (!path.is_empty()).then(|| OsString::from_vec(path).into()),
+            path: (!path.is_empty())
+                .then(|| beside.unwrap_or_default().join(OsString::from_vec(path))),
             file: Mutex::default(),
             node_words: comm.counter_words(),
             own_words: Default::default(),
@@ -136,24 +150,33 @@ impl CounterFile {
     }
 }
 
-/// A directory that can be written and that all ranks see: the nearest above the data on the same
-/// file system, or else one of the user's on a networked file system.
-fn shared_directory(data_file: Option<&Path>, one_node: bool) -> Option<PathBuf> {
-    let device = |path: &Path| path.metadata().ok().map(|metadata| metadata.dev());
-    let beside = data_file.into_iter().flat_map(|file| {
-        let data_device = device(file);
-        file.ancestors()
-            .skip(1)
-            .filter(move |directory| device(directory) == data_device)
-            .map(Path::to_path_buf)
-    });
+fn is_writable(directory: &Path) -> bool {
+    access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_ok()
+}
+
+/// The relative path from `start` to the nearest directory, at or above it on the same file system,
+/// that can be written.
+fn way_up_to_writable(start: &Path) -> Option<PathBuf> {
+    let mut way = PathBuf::new();
+    while !is_writable(&start.join(&way)) {
+        let below = start.join(&way).metadata().ok()?;
+        way.push("..");
+        let above = start.join(&way).metadata().ok()?;
+        if above.dev() != below.dev() || above.ino() == below.ino() {
+            return None;
+        }
+    }
+    Some(way)
+}
+
+/// A directory of the user's that can be written, and that all ranks see.
+fn users_directory(one_node: bool) -> Option<PathBuf> {
     let own = [
         env::current_dir().ok(),
         env::home_dir(),
         Some(env::temp_dir()),
-    ]
-    .into_iter()
-    .flatten();
-    let mut candidates = beside.chain(own.filter(|directory| one_node || is_networked(directory)));
-    candidates.find(|directory| access(directory, AccessFlags::W_OK | AccessFlags::X_OK).is_ok())
+    ];
+    own.into_iter().flatten().find(|directory| {
+        directory.is_absolute() && (one_node || is_networked(directory)) && is_writable(directory)
+    })
 }

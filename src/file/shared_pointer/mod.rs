@@ -7,13 +7,14 @@
 mod counter_file;
 mod node_batch;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use weftio_collective::{Comm, SharedWords};
 
 use self::counter_file::CounterFile;
+use super::Role;
 use crate::error::Result;
 
 pub(super) struct SharedPointer {
@@ -32,17 +33,17 @@ enum CounterPlace {
 
 impl SharedPointer {
     /// Collective. The ranks must synchronise once more before any uses the pointer.
-    pub fn new(comm: &mut Comm, private: bool, data_file: Option<&Path>, start: u64) -> Self {
+    pub fn new(comm: &mut Comm, role: &Role, names_agree: bool, start: u64) -> Self {
         let counter = match comm
             .counter_words()
             .filter(|_| comm.topology().nodes() == 1)
         {
-            _ if private => CounterPlace::Private(AtomicU64::new(0)),
+            _ if role.private => CounterPlace::Private(AtomicU64::new(0)),
             Some(counter) => {
                 counter.as_ref()[0].store(0, Relaxed);
                 CounterPlace::Memory(counter)
             }
-            None => CounterPlace::File(CounterFile::name(comm, data_file)),
+            None => CounterPlace::File(CounterFile::name(comm, role, names_agree)),
         };
         Self {
             base: start.into(),

@@ -135,6 +135,8 @@ struct Pipeline<'a> {
     lanes: Vec<Option<usize>>,
     /// Round buffers staged so far, and the point at which the last was complete.
     staged: (usize, BarrierEpoch),
+    /// A round range for reads on behalf of other nodes. It is empty until one is needed.
+    spare_image: Vec<u8>,
     result: LocalResult,
 }
 
@@ -176,6 +178,7 @@ impl<'a> Pipeline<'a> {
             aggregator: aggregators.iter().position(|&rank| rank == comm.rank()),
             lanes: aggregators.iter().map(lane).collect(),
             staged: Default::default(),
+            spare_image: Vec::new(),
             result: LocalResult::default(),
             comm,
             buffer,

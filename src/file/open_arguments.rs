@@ -1,0 +1,62 @@
+//! The first exchange of an open, in which the ranks compare their arguments.
+
+use std::env;
+use std::ffi::OsStr;
+use std::path::Path;
+
+use weftio_collective::Comm;
+use weftio_hints::{Environment, Hints, Note, When};
+
+use super::not_same;
+use super::tuning::{HintComparison, digest};
+use crate::error::Result;
+use crate::{Amode, report};
+
+/// What the ranks have made of their arguments.
+pub(super) struct Arguments {
+    /// With the same collective hints on all ranks.
+    pub hints: Hints,
+    pub notes: Vec<Note>,
+    /// Some rank wants a report.
+    pub reporting: bool,
+    /// All ranks have spelt the same path. On different nodes it may still lead to different files.
+    pub names_agree: bool,
+}
+
+impl Arguments {
+    /// Checks the access mode, and applies the hints in `pairs`. Collective.
+    pub fn agree(
+        comm: &mut Comm,
+        environment: &Environment,
+        name: &OsStr,
+        amode: Amode,
+        pairs: Result<Vec<(String, String)>>,
+    ) -> Result<Self> {
+        let mut hints = Hints::default();
+        let notes = hints.apply(
+            environment,
+            pairs.as_deref().unwrap_or_default(),
+            When::Open,
+        );
+        let comparison = HintComparison::new(comm, &hints, &notes);
+        let directory = Path::new(name)
+            .is_relative()
+            .then(|| env::current_dir().ok());
+        let known_bits = u64::from((amode & Amode::all()).bits().cast_unsigned());
+        let ([a, b, c], both) = (comparison.words, digest(&(known_bits, name, directory)));
+        let mine = [both, !both, report::is_wanted().into(), a, b, c];
+        let (_, [both, not_both, reporting, compared @ ..]) =
+            comm.agree_with_max(amode.check().and(pairs), mine)?;
+        comparison.conclude(comm, compared, &mut hints);
+        let names_agree = both == !not_both;
+        if !(names_agree || comm.all_equal([known_bits, 0])[0]) {
+            return Err(not_same("access modes"));
+        }
+        Ok(Self {
+            hints,
+            notes,
+            reporting: reporting == 1,
+            names_agree,
+        })
+    }
+}

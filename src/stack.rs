@@ -1,0 +1,10 @@
+//! Room on the stack for deep datatypes, whatever thread the program calls us on.
+
+/// Decoding, walking or dropping the deepest datatype takes less than this.
+const NEEDED: usize = 1 << 20;
+
+/// Runs `work`, on a stack of its own if the caller's has too little left.
+#[inline]
+pub fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(NEEDED, 2 * NEEDED, work)
+}
