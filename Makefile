@@ -2,6 +2,7 @@
 # make test       run every test, on each MPI that is installed
 # make test-mpi5  run the MPI tests on Open MPI 5 and MPICH 5, from PyPI
 # make test-nfs   run the tests on Linux's NFS, in an emulator (needs root)
+# make test-long  compare thousands of random sequences of calls with a model of the standard
 # make bench      compare speeds (BENCH_ARGS=--help lists the options)
 # make bench-cluster  the same on two nodes of MooseFS and of CephFS (needs root)
 # make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it
@@ -21,7 +22,7 @@ mpicc = "$$(scripts/mpi default)"
 cargo_for_mpi = MPICC=$(mpicc) CARGO_TARGET_DIR="$$(scripts/mpi target-dir $(mpicc))" cargo
 tracked = git ls-files --cached --others --exclude-standard
 
-.PHONY: all demo test test-rust test-mpi test-mpi5 test-nfs bench bench-cluster
+.PHONY: all demo test test-rust test-mpi test-mpi5 test-nfs test-long bench bench-cluster
 .PHONY: install uninstall dist stage lint clean
 .NOTPARALLEL:
 
@@ -64,6 +65,9 @@ test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
 
 test-nfs: provide-nfs $(VENV)/ready stage
 	$(VENV)/bin/pytest --prefix="$(STAGE)" -m nfs $(PYTEST_ARGS)
+
+test-long: provide-test $(VENV)/ready stage
+	$(VENV)/bin/pytest --prefix="$(STAGE)" -m long $(PYTEST_ARGS)
 
 lint: provide-lint $(VENV)/ready
 	cargo fmt --all --check

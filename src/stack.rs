@@ -1,6 +1,7 @@
 //! Room on the stack for deep datatypes, whatever thread the program calls us on.
 
-/// Decoding, walking or dropping the deepest datatype takes less than this.
+/// Walking or dropping the deepest datatype takes less than this. Decoding takes more, and so asks
+/// again at each level.
 const NEEDED: usize = 1 << 20;
 
 /// Runs `work`, on a stack of its own if the caller's has too little left.

@@ -58,6 +58,7 @@ def test_nothing_is_printed_changed_or_left_behind(mpi):
     [
         ("left_open", ["left_open.dat"]),
         ("scratch_left_open", []),
+        ("closed_after_finalize", ["closed_after_finalize.dat"]),
         ("closed_in_finalize", ["closed_in_finalize.dat", "opened_in_finalize.dat"]),
     ],
 )

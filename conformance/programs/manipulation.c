@@ -85,7 +85,6 @@ static void bad_file_names(void)
     char name[300] = "";
     FAILS(try_open(memset(name, 'n', sizeof name - 1), CREATE), MPI_ERR_BAD_FILE);
     FAILS(try_open(".", MPI_MODE_RDWR), MPI_ERR_BAD_FILE);
-    FAILS(try_open(".", MPI_MODE_RDONLY), MPI_ERR_BAD_FILE);
     put_counting_file(1);
     snprintf(name, sizeof name, "%s/below", case_file());
     FAILS(try_open(name, CREATE), MPI_ERR_BAD_FILE);

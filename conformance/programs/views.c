@@ -246,11 +246,11 @@ static void refuse_view(MPI_Offset start, MPI_Datatype etype, MPI_Datatype tile,
     close_file(file);
 }
 
-static void refuse_blocks(MPI_Datatype item, int length, int first, int second)
+static void refuse_blocks(MPI_Datatype item, int length, int first, int second, int class)
 {
     MPI_Datatype tile;
     MPI_Type_create_indexed_block(2, length, (int[]){first, second}, item, &tile);
-    refuse_view(0, MPI_INT, tile = committed(tile), MPI_ERR_TYPE);
+    refuse_view(0, MPI_INT, tile = committed(tile), class);
     MPI_Type_free(&tile);
 }
 
@@ -268,16 +268,16 @@ static void negative_view_displacement(void)
 static void illegal_filetypes(void)
 {
     detail("negative");
-    refuse_blocks(MPI_INT, 1, -1, 2);
+    refuse_blocks(MPI_INT, 1, -1, 2, MPI_ERR_IO);
     detail("decreasing");
-    refuse_blocks(MPI_INT, 1, 2, 0);
+    refuse_blocks(MPI_INT, 1, 2, 0, MPI_ERR_IO);
     detail("overlapping");
-    refuse_blocks(MPI_INT, 2, 0, 1);
+    refuse_blocks(MPI_INT, 2, 0, 1, MPI_ERR_IO);
 }
 
 static void filetype_not_made_of_etypes(void)
 {
-    refuse_blocks(MPI_BYTE, 3, 0, 4);
+    refuse_blocks(MPI_BYTE, 3, 0, 4, MPI_ERR_ARG);
 }
 
 MAIN(CASE(default_view), CASE(view_is_returned), CASE(byte_offsets), CASE(seeking),

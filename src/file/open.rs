@@ -169,7 +169,10 @@ impl Parts {
             Atomicity::ByNodes => hints.nodes > 1 && !role.private,
             asked => asked == Atomicity::On,
         };
-        let spans_nodes = hints.nodes > 1 && !role.private && role.sole_opener.is_none();
+        // Only a mounted file system's locks can fall short of the other nodes.
+        let is_mounted = role.location.local_path().is_some();
+        let spans_nodes =
+            hints.nodes > 1 && !role.private && role.sole_opener.is_none() && is_mounted;
         let found = role.owner.then(|| {
             OpenInfo::of(
                 file.open_first(&creating)?,

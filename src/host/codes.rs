@@ -14,8 +14,18 @@ use super::{is_running, sys};
 use crate::error::Error;
 use crate::lock;
 
-/// For each code, the message of its latest error.
-type Messages = BTreeMap<c_int, CString>;
+/// The bytes of text that `MPI_Error_string` has room for.
+const ROOM_FOR_TEXT: usize = sys::W_MAX_ERROR_STRING as usize - 2;
+
+/// The latest error that was given some code.
+struct Latest {
+    error: Error,
+    /// The one before it, if the program had not asked for its text and so may still do that.
+    earlier: Option<Error>,
+    is_described: bool,
+}
+
+type Messages = BTreeMap<c_int, Latest>;
 
 static MESSAGES: Mutex<Messages> = Mutex::new(Messages::new());
 
@@ -64,25 +74,52 @@ pub fn code_of(error: &Error) -> c_int {
         .class()
         .standard_number()
         .unwrap_or_else(|| timed_out()[1]);
-    // The host raises these classes too, and its error may be the one that the program asks about.
-    let caveat = if error.class().is_about_files() {
-        ""
-    } else {
-        " (the latest from a file)"
+    let remember = |messages: &mut Messages| {
+        let earlier = messages
+            .remove(&code)
+            .filter(|old| !old.is_described && old.error != *error);
+        let latest = Latest {
+            error: error.clone(),
+            earlier: earlier.map(|old| old.error),
+            is_described: false,
+        };
+        messages.insert(code, latest);
     };
-    let message = message_of(error, caveat, sys::W_MAX_ERROR_STRING as usize - 2);
     // A thread that is ending has no messages of its own, and gets the process's.
-    let _ = OWN_MESSAGES.try_with(|own| own.borrow_mut().insert(code, message.clone()));
-    lock(&MESSAGES).insert(code, message);
+    let _ = OWN_MESSAGES.try_with(|own| remember(&mut own.borrow_mut()));
+    remember(&mut lock(&MESSAGES));
     code
 }
 
 /// The message of the latest error that was given `code`, unless the host keeps it.
 pub fn message_for(code: c_int) -> Option<CString> {
-    let own = OWN_MESSAGES.try_with(|own| own.borrow().get(&code).cloned());
+    let describe = |messages: &mut Messages| messages.get_mut(&code).map(Latest::describe);
+    let own = OWN_MESSAGES.try_with(|own| describe(&mut own.borrow_mut()));
     own.ok()
         .flatten()
-        .or_else(|| lock(&MESSAGES).get(&code).cloned())
+        .or_else(|| describe(&mut lock(&MESSAGES)))
+}
+
+impl Latest {
+    fn describe(&mut self) -> CString {
+        self.is_described = true;
+        // The host raises some classes too, and its error may be the one that the program asks about.
+        let caveat = if self.error.class().is_about_files() {
+            ""
+        } else {
+            " (the latest from a file)"
+        };
+        let latest = message_of(&self.error, caveat, ROOM_FOR_TEXT);
+        let both = self.earlier.as_ref().map(|earlier| {
+            message_of(
+                &self.error,
+                &format!("{caveat}; before it, {earlier}"),
+                usize::MAX,
+            )
+        });
+        both.filter(|both| both.count_bytes() <= ROOM_FOR_TEXT)
+            .unwrap_or(latest)
+    }
 }
 
 /// Has MPICH make the code, as it does for ROMIO.
@@ -113,8 +150,8 @@ fn mpich_code(error: &Error) -> Option<c_int> {
 }
 
 /// The message, shortened in the middle if need be: the end of a path and the cause matter most.
-fn message_of(error: &Error, caveat: &str, room: usize) -> CString {
-    let mut text = format!("{}: {error}{caveat}", error.class().name()).replace('\0', " ");
+fn message_of(error: &Error, suffix: &str, room: usize) -> CString {
+    let mut text = format!("{}: {error}{suffix}", error.class().name()).replace('\0', " ");
     if text.len() > room {
         let boundary = |from| {
             (from..)

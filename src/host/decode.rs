@@ -12,8 +12,8 @@ use super::comm::quiet_comm;
 use super::contents::{Arguments, Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
 use super::{constant, expect_success, predefined};
-use crate::Datarep;
 use crate::error::{Error, ErrorClass, Result};
+use crate::{Datarep, with_stack};
 
 /// A type that uses another twice, many levels deep, is small to build and vast to visit.
 const MOST_CONSTRUCTORS: u32 = 1 << 22;
@@ -96,7 +96,7 @@ impl Decoder<'_> {
         }
         // SAFETY: the handle is valid.
         let envelope = unsafe { Envelope::of(handle.0) };
-        let mut tree = self.build(handle, &envelope, depth)?;
+        let mut tree = with_stack(|| self.build(handle, &envelope, depth))?;
         if self.datarep.is_native() {
             tree = with_host_bounds(handle, &tree)?;
         }

@@ -89,6 +89,11 @@ int main(int argc, char **argv)
         leave_scratch_files_open();
         MPI_Finalize();
         return failures ? EXIT_FAILURE : EXIT_SUCCESS;
+    } else if (strcmp(ending, "closed_after_finalize") == 0) {
+        MPI_File file = start_writing("closed_after_finalize.dat", CREATE);
+        MPI_Finalize();
+        usleep(rank * 200 * 1000);
+        return MPI_File_close(&file) != MPI_SUCCESS || failures ? EXIT_FAILURE : EXIT_SUCCESS;
     } else if (strcmp(ending, "fatal_error") == 0) {
         fatal_error();
     } else if (strcmp(ending, "fatal_error_read_slowly") == 0) {

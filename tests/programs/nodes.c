@@ -318,6 +318,7 @@ static void a_name_is_used_again(void)
         EQUAL(size_of(file), 0);
         barrier();
         OK(MPI_File_write_ordered(file, &rank, 1, MPI_INT, MPI_STATUS_IGNORE));
+        is_atomic(file) ? barrier() : sync_barrier_sync(file);
         EQUAL(size_of(file), ranks * sizeof(int));
         close_file(file);
     }

@@ -139,8 +139,12 @@ static void device_error_reaches_every_rank(void)
         MPI_File file = open_with(CREATE, hints[i]);
         view_interleaved(file, RUN);
         limit_file_size(GIB);
-        CHECK(MPI_File_write_at_all(file, offset, out, COUNT, MPI_INT, MPI_STATUS_IGNORE));
+        /* Without collective buffering the ranks do not meet, and hear of it at the next sync. */
+        const bool meet = strstr(hints[i], "disable") == NULL;
+        FAILS(MPI_File_write_at_all(file, offset, out, COUNT, MPI_INT, MPI_STATUS_IGNORE),
+              meet || rank == ranks - 1 ? MPI_ERR_IO : MPI_SUCCESS);
         limit_file_size(RLIM_INFINITY);
+        FAILS(MPI_File_sync(file), meet ? MPI_SUCCESS : MPI_ERR_IO);
         OK(MPI_File_write_at_all(file, 0, out, COUNT, MPI_INT, MPI_STATUS_IGNORE));
         close_file(file);
         FILE_COUNTS_TO(COUNT * ranks);

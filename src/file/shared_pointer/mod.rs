@@ -15,7 +15,7 @@ use weftio_collective::{Comm, SharedWords};
 
 use self::counter_file::CounterFile;
 use super::Role;
-use crate::error::Result;
+use crate::error::{ErrorClass, Result};
 
 pub(super) struct SharedPointer {
     base: AtomicU64,
@@ -76,7 +76,11 @@ impl SharedPointer {
         let before = match &self.counter {
             CounterPlace::Private(word) => in_memory(word),
             CounterPlace::Memory(counter) => in_memory(&counter.as_ref()[0]),
-            CounterPlace::File(file) => file.fetch_update(step, timeout)?,
+            CounterPlace::File(file) => match file.fetch_update(step, timeout) {
+                // Where the counter cannot be used, no rank has added to it.
+                Err(error) if etypes == 0 && error.class() == ErrorClass::UnsupportedOperation => 0,
+                before => before?,
+            },
         };
         Ok(base.wrapping_add(before))
     }
