@@ -21,7 +21,7 @@ use weftio_collective::plan::{
 use weftio_datatype::{ArrayOrder, Datatype, Selection, SubarrayAxis};
 
 /// The nodes of each job, and the ranks of each node.
-const JOBS: [(usize, usize); 5] = [(10, 128), (100, 128), (1000, 1), (1000, 16), (1000, 128)];
+const JOBS: [(usize, usize); 5] = [(10, 128), (100, 128), (1000, 2), (1000, 16), (1000, 128)];
 const EDGE: u64 = 128;
 const SMALL_BYTES_PER_NODE: u64 = 64 << 10;
 /// Every call shares its pattern, and agrees on its result.
