@@ -79,11 +79,14 @@ pub(crate) fn write_combined(
     let combines = |node: &AccessPattern| {
         node.bytes == 0 || (node.region_len() <= room && node.covers_exactly_once())
     };
+    // Atomic mode's locks would be taken node by node, and could not order an overlap.
+    let keeps_order = nodes.len() == 1
+        || !context.params.atomic
+        || (context.has_file_to_itself && pattern.is_free_of_overlaps());
     let holds_all = !(all.flags.contains(Flags::UNCOMBINED) || pattern.more)
         && pattern.ranks > 1
         && nodes.iter().all(combines)
-        // Atomic mode's locks would be taken node by node, and could not order an overlap.
-        && (nodes.len() == 1 || !context.params.atomic || (context.has_file_to_itself && pattern.is_free_of_overlaps()));
+        && keeps_order;
     if !holds_all {
         return None;
     }

@@ -106,7 +106,9 @@ impl FileInner {
 
     fn sync_with_all(&self) -> Result<()> {
         let (cached_comm, deferred) = (&mut *self.cached_comm(), &self.shared.deferred);
-        let (synced, all_came) = cached_comm.roll_call.around(|| self.sync());
+        // The roll call comes first, since a rank that is busy flushing cannot answer it.
+        let all_came = cached_comm.roll_call.all_come();
+        let synced = self.sync();
         let mine = deferred.take_request().and(synced);
         if !all_came {
             self.shared.note(Slip::SyncBySomeRanks);

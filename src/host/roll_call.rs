@@ -45,14 +45,13 @@ impl RollCall {
         }
     }
 
-    /// Runs `work`, and tells whether all ranks have come to do so. Either all learn that, or none.
-    pub fn around<T>(&mut self, work: impl FnOnce() -> T) -> (T, bool) {
+    /// Whether all ranks have come. Either all learn that, or none.
+    pub fn all_come(&mut self) -> bool {
         let Some(comm) = self.comm.as_ref().filter(|_| !self.has_failed) else {
-            return (work(), !self.has_failed);
+            return !self.has_failed;
         };
         self.held += 1;
         let mut arrival = Reduction::start(comm, 0);
-        let outcome = work();
         let gives_up = !arrival.ends_within(PATIENCE);
         let verdict = Reduction::start(comm, gives_up.into());
         if gives_up {
@@ -62,7 +61,7 @@ impl RollCall {
             arrival.finish();
             self.has_failed = verdict.finish() == 1;
         }
-        (outcome, !self.has_failed)
+        !self.has_failed
     }
 
     /// How many roll calls this rank has taken part in.

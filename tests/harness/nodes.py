@@ -49,7 +49,7 @@ def assert_one_warning_about_locks(result: Result) -> None:
 
 def run_doctor(mpi: Runner, launcher: ClusterLauncher, timeout: float = 120) -> str:
     """Gives what `weftio doctor` prints on the launcher's nodes. It must leave nothing behind."""
-    doctor = [mpi.host.prefix / "bin/weftio", "doctor"]
+    doctor: list[Argument] = [mpi.host.prefix / "bin/weftio", "doctor"]
     result = mpi.on(launcher).run(*doctor, ranks=len(launcher.places), engine=None, timeout=timeout)
     assert launcher.shell(1, "ls", "-A") == ""
     return result.stdout

@@ -551,7 +551,8 @@ static void open_a_replaced_file(void)
     }
 }
 
-/* The last rank writes, and rank 0 cuts some of that off: through the same open, and through its own. */
+/* The last rank writes, and rank 0 cuts some of that off: through the same open, and through its
+ * own. */
 static void reading_after_a_truncation(void)
 {
     enum { WRITTEN = 30000, KEPT = 20000 };

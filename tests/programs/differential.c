@@ -50,7 +50,8 @@ static long offset_of(const struct view *view, long position)
     for (; within >= view->lengths[block]; block++) {
         within -= view->lengths[block];
     }
-    return view->start + (position / view->size * view->period + view->places[block] + within) * m.unit;
+    return view->start +
+           (position / view->size * view->period + view->places[block] + within) * m.unit;
 }
 
 /* How many of `count` etypes from `position` on stay within the largest file. */
@@ -86,10 +87,11 @@ static const char *draw_hints(void)
     const char *cb[] = {switches[draw(0, 3)], switches[draw(0, 3)]};
     const char *ds[] = {switches[draw(0, 3)], switches[draw(0, 3)]};
     const int sizes[] = {2048 << draw(0, 10), 512 << draw(0, 10), draw(1, ranks), draw(0, 4)};
-    snprintf(hints, sizeof hints,
-             "romio_cb_read=%s;romio_cb_write=%s;romio_ds_read=%s;romio_ds_write=%s;cb_buffer_size=%d;"
-             "ind_rd_buffer_size=%d;ind_wr_buffer_size=%d;cb_nodes=%d;mpiio_concurrency=%d",
-             cb[0], cb[1], ds[0], ds[1], sizes[0], sizes[1], sizes[1], sizes[2], sizes[3] > 0);
+    snprintf(
+        hints, sizeof hints,
+        "romio_cb_read=%s;romio_cb_write=%s;romio_ds_read=%s;romio_ds_write=%s;cb_buffer_size=%d;"
+        "ind_rd_buffer_size=%d;ind_wr_buffer_size=%d;cb_nodes=%d;mpiio_concurrency=%d",
+        cb[0], cb[1], ds[0], ds[1], sizes[0], sizes[1], sizes[1], sizes[2], sizes[3] > 0);
     return hints;
 }
 
@@ -103,7 +105,8 @@ static struct view draw_view(void)
         place = repeats ? place + draw(0, 1) : view.period + draw_up_to_bits(gap_bits) - 1;
         view.places[block] = place;
         view.size += view.lengths[block] = draw_up_to_bits(8);
-        view.period = place + view.lengths[block] > view.period ? place + view.lengths[block] : view.period;
+        view.period =
+            place + view.lengths[block] > view.period ? place + view.lengths[block] : view.period;
     }
     view.period += draw_up_to_bits(gap_bits) - 1;
     return view;
@@ -141,10 +144,12 @@ struct buffer {
 };
 
 /* Applies `other`'s access to the model. For this rank it also prepares the memory. */
-static struct buffer model_access(int other, enum direction direction, long position, int count, int stride)
+static struct buffer model_access(int other, enum direction direction, long position, int count,
+                                  int stride)
 {
     const size_t size = (size_t)count * stride * m.unit;
-    struct buffer buffer = {filled(size, UNTOUCHED), filled(size, UNTOUCHED), count, stride, 0, runs_of(m.etype, 1, stride)};
+    struct buffer buffer = {filled(size, UNTOUCHED),    filled(size, UNTOUCHED), count, stride, 0,
+                            runs_of(m.etype, 1, stride)};
     for (int item = 0; item < count; item++) {
         const long offset = offset_of(&m.views[other], position + item);
         /* A conversion takes whole items only. */
@@ -158,7 +163,8 @@ static struct buffer model_access(int other, enum direction direction, long posi
                 return buffer;
             }
             /* The machines that run this store the low byte first. */
-            buffer.expected[item * stride * m.unit + (m.external ? m.unit - 1 - byte : byte)] = m.bytes[at];
+            buffer.expected[item * stride * m.unit + (m.external ? m.unit - 1 - byte : byte)] =
+                m.bytes[at];
             buffer.moved++;
         }
     }
@@ -192,7 +198,8 @@ static enum direction draw_direction(void)
 
 static void access_in_some_way(void)
 {
-    const struct way *way = &ways[draw(0, (m.same_views && mount_has_locks() ? ALL_WAYS : OWN_VIEW_WAYS) - 1)];
+    const struct way *way =
+        &ways[draw(0, (m.same_views && mount_has_locks() ? ALL_WAYS : OWN_VIEW_WAYS) - 1)];
     const enum direction direction = draw_direction();
     const int bits = draw(2, 16), common_count = draw(0, 1) ? draw_up_to_bits(bits) : 0;
     const bool reads_back = direction == WRITE && draw(0, 1);
@@ -204,18 +211,21 @@ static void access_in_some_way(void)
         long *position = way->positioning == SHARED       ? &m.shared_pointer
                          : way->positioning == INDIVIDUAL ? &m.pointers[other]
                                                           : &chosen;
-        const int count = fitting(&m.views[other], *position, common_count ? common_count : draw_up_to_bits(bits) - 1);
+        const int count = fitting(&m.views[other], *position,
+                                  common_count ? common_count : draw_up_to_bits(bits) - 1);
         const struct buffer buffer = model_access(other, direction, *position, count, draw(1, 2));
         other == rank ? (void)(mine = buffer, own_position = *position) : discard(buffer);
         *position += count;
     }
     MPI_Status status;
-    struct access access = {direction, m.file, own_position, mine.actual, mine.count, mine.type, &status};
+    struct access access = {direction,  m.file,    own_position, mine.actual,
+                            mine.count, mine.type, &status};
     OK(way->positioning == SHARED ? perform(way, access) : way->call(access));
     /* A rank sees its own write at once, wherever the bytes went. */
     if (reads_back) {
         memset(mine.actual, UNTOUCHED, (size_t)mine.count * mine.stride * m.unit);
-        OK(MPI_File_read_at(m.file, own_position, mine.actual, mine.count, mine.type, MPI_STATUS_IGNORE));
+        OK(MPI_File_read_at(m.file, own_position, mine.actual, mine.count, mine.type,
+                            MPI_STATUS_IGNORE));
     }
     check_and_discard(mine, &status);
 }
@@ -223,22 +233,25 @@ static void access_in_some_way(void)
 static void access_with_several_requests(void)
 {
     const enum direction direction = draw_direction();
-    const int pending = draw(2, MOST_PENDING), collective_ones = draw(0, (1 << MOST_PENDING) - 1) * draw(0, 1);
+    const int pending = draw(2, MOST_PENDING),
+              collective_ones = draw(0, (1 << MOST_PENDING) - 1) * draw(0, 1);
     struct buffer mine[MOST_PENDING];
     MPI_Request requests[MOST_PENDING];
     MPI_Status statuses[MOST_PENDING];
     for (int i = 0; i < pending; i++) {
         for (int other = 0; other < ranks; other++) {
             const int count = fitting(&m.views[other], m.pointers[other], draw_up_to_bits(13) - 1);
-            const struct buffer buffer = model_access(other, direction, m.pointers[other], count, draw(1, 2));
+            const struct buffer buffer =
+                model_access(other, direction, m.pointers[other], count, draw(1, 2));
             other == rank ? (void)(mine[i] = buffer) : discard(buffer);
             m.pointers[other] += count;
         }
         const bool all = collective_ones >> i & 1;
         const struct buffer *b = &mine[i];
-        OK(direction == READ
-               ? (all ? MPI_File_iread_all : MPI_File_iread)(m.file, b->actual, b->count, b->type, &requests[i])
-               : (all ? MPI_File_iwrite_all : MPI_File_iwrite)(m.file, b->actual, b->count, b->type, &requests[i]));
+        OK(direction == READ ? (all ? MPI_File_iread_all : MPI_File_iread)(
+                                   m.file, b->actual, b->count, b->type, &requests[i])
+                             : (all ? MPI_File_iwrite_all : MPI_File_iwrite)(
+                                   m.file, b->actual, b->count, b->type, &requests[i]));
     }
     OK(MPI_Waitall(pending, requests, statuses));
     for (int i = 0; i < pending; i++) {
@@ -304,8 +317,10 @@ static void open_anew(void)
     char hints[400];
     int atomic = 0;
     m.writable = m.step == 0 || draw(0, 3);
-    snprintf(hints, sizeof hints, "%s;romio_no_indep_rw=%d", draw(0, 1) ? draw_hints() : "", defers);
-    m.file = open_with((m.writable ? CREATE : MPI_MODE_RDONLY) | (appends ? MPI_MODE_APPEND : 0), hints);
+    snprintf(hints, sizeof hints, "%s;romio_no_indep_rw=%d", draw(0, 1) ? draw_hints() : "",
+             defers);
+    m.file =
+        open_with((m.writable ? CREATE : MPI_MODE_RDONLY) | (appends ? MPI_MODE_APPEND : 0), hints);
     OK(MPI_File_get_atomicity(m.file, &atomic));
     m.atomic = atomic;
     m.etype = MPI_BYTE;
@@ -340,11 +355,20 @@ static void query(void)
 static void run_sequence(int seed)
 {
     static const struct test_case calls[] = {
-        CASE(access_in_some_way), CASE(access_in_some_way), CASE(access_in_some_way),
-        CASE(access_in_some_way), CASE(access_in_some_way), CASE(access_with_several_requests),
-        CASE(change_view),        CASE(change_view),        CASE(seek),
-        CASE(resize),             CASE(change_hints),       CASE(change_atomicity),
-        CASE(reopen),             CASE(query),
+        CASE(access_in_some_way),
+        CASE(access_in_some_way),
+        CASE(access_in_some_way),
+        CASE(access_in_some_way),
+        CASE(access_in_some_way),
+        CASE(access_with_several_requests),
+        CASE(change_view),
+        CASE(change_view),
+        CASE(seek),
+        CASE(resize),
+        CASE(change_hints),
+        CASE(change_atomicity),
+        CASE(reopen),
+        CASE(query),
     };
     m = (struct model){.draws = {.state = scramble(seed)}, .bytes = filled(LARGEST_FILE, 0)};
     remove_file();

@@ -90,8 +90,9 @@ static bool try_fault(const struct plan *plan, bool writing, int victim, struct 
     /* Ranks that a call does not meet hear of its error at the close: without collective buffering
      * all others, and in a nonblocking call those of other nodes. */
     const bool fails = dealt && wanted.error != SHORT_COUNT;
-    const bool told_now = strstr(plan->hints, DIRECT) ? rank == victim
-                                                      : !plan->nonblocking || shares_node_with(victim);
+    const bool told_now = strstr(plan->hints, DIRECT)
+                              ? rank == victim
+                              : !plan->nonblocking || shares_node_with(victim);
     const bool all_told = sum_over_ranks(told_now) == ranks;
     FAILS(code, fails && told_now ? MPI_ERR_IO : MPI_SUCCESS);
     FAILS(MPI_File_close(&file), fails && !all_told ? MPI_ERR_IO : MPI_SUCCESS);

@@ -38,7 +38,8 @@ static void starting_waits_for_no_rank(void)
         remove_file();
         MPI_File file = open_with(MPI_MODE_CREATE | MPI_MODE_WRONLY, hints[i]);
         view_interleaved(file, RUN);
-        MPI_Recv(NULL, 0, MPI_BYTE, rank > 0 ? rank - 1 : MPI_PROC_NULL, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+        MPI_Recv(NULL, 0, MPI_BYTE, rank > 0 ? rank - 1 : MPI_PROC_NULL, 0, MPI_COMM_WORLD,
+                 MPI_STATUS_IGNORE);
         OK(MPI_File_iwrite_all(file, share, COUNT, MPI_INT, &request));
         MPI_Send(NULL, 0, MPI_BYTE, rank + 1 < ranks ? rank + 1 : MPI_PROC_NULL, 0, MPI_COMM_WORLD);
         OK(MPI_Wait(&request, MPI_STATUS_IGNORE));
@@ -62,6 +63,15 @@ static void readers_let_a_writer_in(void)
     }
     close_file(file);
     free(data);
+}
+
+/* A lock that comes long after the open looks for waiters, which not every backend can tell of. */
+static void a_late_lock_needs_no_queries(void)
+{
+    MPI_File file = open_with(CREATE, "weftio_backend=null;weftio_atomicity=on");
+    usleep(50 * 1000);
+    OK(MPI_File_write(file, &rank, 1, MPI_INT, MPI_STATUS_IGNORE));
+    close_file(file);
 }
 
 /* The error of a sync that not all ranks make reaches the others at the close. */
@@ -97,7 +107,8 @@ static void unequal_calls_without_collective_buffering(void)
     for (int call = 0; call <= rank; call++) {
         int value = rank * (rank + 1) / 2 + call, back = -1;
         MPI_Request request;
-        OK(MPI_File_write_at_all(file, value * sizeof value, &value, 1, MPI_INT, MPI_STATUS_IGNORE));
+        OK(MPI_File_write_at_all(file, value * sizeof value, &value, 1, MPI_INT,
+                                 MPI_STATUS_IGNORE));
         OK(MPI_File_iread_at_all(file, value * sizeof value, &back, 1, MPI_INT, &request));
         OK(MPI_Wait(&request, MPI_STATUS_IGNORE));
         EQUAL(back, value);
@@ -108,5 +119,5 @@ static void unequal_calls_without_collective_buffering(void)
 }
 
 MAIN(CASE(waiting_serves_the_programs_messages), CASE(starting_waits_for_no_rank),
-     CASE(readers_let_a_writer_in), CASE(a_sync_by_some_ranks_returns),
-     CASE(unequal_calls_without_collective_buffering))
+     CASE(readers_let_a_writer_in), CASE(a_late_lock_needs_no_queries),
+     CASE(a_sync_by_some_ranks_returns), CASE(unequal_calls_without_collective_buffering))

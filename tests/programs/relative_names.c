@@ -15,7 +15,8 @@ static void use_scratch_file(void (*meanwhile)(void))
 {
     const int home = open(".", O_PATH);
     int back = -1;
-    MPI_File file = open_with(CREATE | MPI_MODE_DELETE_ON_CLOSE, "romio_no_indep_rw=true;cb_nodes=1");
+    MPI_File file =
+        open_with(CREATE | MPI_MODE_DELETE_ON_CLOSE, "romio_no_indep_rw=true;cb_nodes=1");
     meanwhile();
     OK(MPI_File_write_shared(file, &(int){7}, 1, MPI_INT, MPI_STATUS_IGNORE));
     sync_barrier_sync(file);

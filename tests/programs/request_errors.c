@@ -60,14 +60,29 @@ static void complete_some(enum completion how, MPI_Request *requests, int *class
     }
     memset(statuses, 0x55, sizeof statuses);
     switch (how) {
-    case WAIT: code = MPI_Wait(&requests[indices[0]], statuses); break;
-    case TEST: code = MPI_Test(&requests[indices[0]], &done, statuses); break;
-    case WAITANY: code = MPI_Waitany(REQUESTS, requests, indices, statuses); break;
-    case TESTANY: code = MPI_Testany(REQUESTS, requests, indices, &done, statuses); break;
-    case WAITALL: code = MPI_Waitall(REQUESTS, requests, statuses); break;
-    case TESTALL: code = MPI_Testall(REQUESTS, requests, &done, statuses), done *= REQUESTS; break;
-    case WAITSOME: code = MPI_Waitsome(REQUESTS, requests, &done, indices, statuses); break;
-    default: code = MPI_Testsome(REQUESTS, requests, &done, indices, statuses);
+    case WAIT:
+        code = MPI_Wait(&requests[indices[0]], statuses);
+        break;
+    case TEST:
+        code = MPI_Test(&requests[indices[0]], &done, statuses);
+        break;
+    case WAITANY:
+        code = MPI_Waitany(REQUESTS, requests, indices, statuses);
+        break;
+    case TESTANY:
+        code = MPI_Testany(REQUESTS, requests, indices, &done, statuses);
+        break;
+    case WAITALL:
+        code = MPI_Waitall(REQUESTS, requests, statuses);
+        break;
+    case TESTALL:
+        code = MPI_Testall(REQUESTS, requests, &done, statuses), done *= REQUESTS;
+        break;
+    case WAITSOME:
+        code = MPI_Waitsome(REQUESTS, requests, &done, indices, statuses);
+        break;
+    default:
+        code = MPI_Testsome(REQUESTS, requests, &done, indices, statuses);
     }
     CHECK(how < WAITALL || code == MPI_SUCCESS || code == MPI_ERR_IN_STATUS);
     for (int i = 0; i < done; i++) {
@@ -82,9 +97,9 @@ static void each_call_reports_each_failure_once(void)
         MPI_File limited = open_own(case_file()), full = open_own("full");
         int classes[REQUESTS] = {-1, -1, -1, -1, -1};
         const int expected[] = {MPI_ERR_IO, MPI_SUCCESS, MPI_ERR_NO_SPACE, MPI_SUCCESS, MPI_ERR_IO};
-        MPI_Request requests[REQUESTS] = {start_write(limited, 2 * LIMIT, SMALL), start_write(limited, 0, LARGE),
-                                          start_write(full, 0, LARGE), MPI_REQUEST_NULL,
-                                          start_write(limited, 2 * LIMIT, LARGE)};
+        MPI_Request requests[REQUESTS] = {
+            start_write(limited, 2 * LIMIT, SMALL), start_write(limited, 0, LARGE),
+            start_write(full, 0, LARGE), MPI_REQUEST_NULL, start_write(limited, 2 * LIMIT, LARGE)};
         detail("completion %d", how);
         MPI_Isend(NULL, 0, MPI_BYTE, MPI_PROC_NULL, 0, MPI_COMM_WORLD, &requests[3]);
         for (int i = 0; i < REQUESTS; i++) {
@@ -110,7 +125,8 @@ static void asking_for_the_status_leaves_the_error(void)
         }
         MPI_Comm_get_errhandler(MPI_COMM_WORLD, &handler);
         CHECK(handler == MPI_ERRORS_ARE_FATAL);
-        FAILS(freed ? MPI_Request_free(&request) : MPI_Wait(&request, MPI_STATUS_IGNORE), freed ? MPI_SUCCESS : MPI_ERR_IO);
+        FAILS(freed ? MPI_Request_free(&request) : MPI_Wait(&request, MPI_STATUS_IGNORE),
+              freed ? MPI_SUCCESS : MPI_ERR_IO);
         FAILS(MPI_File_close(&file), freed ? MPI_ERR_IO : MPI_SUCCESS);
         EQUAL(handler_calls, 1);
     }
@@ -154,7 +170,8 @@ static void a_handler_may_change_the_code(void)
         replacement = codes[i];
         EQUAL(MPI_Wait(&request, MPI_STATUS_IGNORE), replacement);
         EQUAL(MPI_File_seek(file, -1, MPI_SEEK_SET), replacement);
-        EQUAL(MPI_File_open(MPI_COMM_SELF, "absent", MPI_MODE_RDONLY, MPI_INFO_NULL, &unopened), replacement);
+        EQUAL(MPI_File_open(MPI_COMM_SELF, "absent", MPI_MODE_RDONLY, MPI_INFO_NULL, &unopened),
+              replacement);
     }
     OK(MPI_File_set_errhandler(MPI_FILE_NULL, MPI_ERRORS_RETURN));
     close_file(file);
@@ -184,7 +201,8 @@ static void codes_mean_the_same_on_all_ranks(void)
     if (rank == 0) {
         MPI_File file;
         codes[0] = MPI_File_open(MPI_COMM_SELF, "absent", MPI_MODE_RDONLY, MPI_INFO_NULL, &file);
-        file = open_named(MPI_COMM_SELF, case_file(), CREATE, "weftio_atomicity=on;rwlock_timeout=0");
+        file =
+            open_named(MPI_COMM_SELF, case_file(), CREATE, "weftio_atomicity=on;rwlock_timeout=0");
         const pid_t holder = start_holder(case_file());
         codes[1] = MPI_File_write(file, text, 1, MPI_BYTE, MPI_STATUS_IGNORE);
         kill_holder(holder);

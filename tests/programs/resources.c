@@ -37,7 +37,8 @@ static void communicators_run_out_gently(void)
         MPI_Comm_dup(MPI_COMM_WORLD, &taken[count]);
         write_interleaved(taken[count++]);
     }
-    while (opened < FILES && MPI_File_open(MPI_COMM_WORLD, case_file(), CREATE, MPI_INFO_NULL, &files[opened]) == MPI_SUCCESS) {
+    while (opened < FILES && MPI_File_open(MPI_COMM_WORLD, case_file(), CREATE, MPI_INFO_NULL,
+                                           &files[opened]) == MPI_SUCCESS) {
         opened++;
     }
     EQUAL(opened < FILES, can_run_out);
@@ -123,7 +124,8 @@ static void *use_deep_type(void *type)
     MPI_File file = open_named(MPI_COMM_SELF, case_file(), CREATE, "");
     for (int external = 0; external < 2; external++) {
         MPI_Datatype deep = *(MPI_Datatype *)type;
-        OK(MPI_File_set_view(file, 0, MPI_INT, deep, external ? "external32" : "native", MPI_INFO_NULL));
+        OK(MPI_File_set_view(file, 0, MPI_INT, deep, external ? "external32" : "native",
+                             MPI_INFO_NULL));
         OK(MPI_File_write_at_all(file, 0, values, 1, deep, MPI_STATUS_IGNORE));
         OK(MPI_File_read_at(file, 0, back, 1, deep, MPI_STATUS_IGNORE));
         EQUAL(back[2 * LEVELS], 2 * LEVELS);
@@ -216,7 +218,8 @@ static void a_repeated_index_is_read_once(void)
     view_and_free(file, 0, MPI_INT, repeating);
     for (int collective = 0; collective < 2; collective++) {
         const long before = bytes_read();
-        OK((collective ? MPI_File_read_at_all : MPI_File_read_at)(file, 0, memset(back, 0, sizeof back), ALL, MPI_INT, MPI_STATUS_IGNORE));
+        OK((collective ? MPI_File_read_at_all : MPI_File_read_at)(
+            file, 0, memset(back, 0, sizeof back), ALL, MPI_INT, MPI_STATUS_IGNORE));
         CHECK(bytes_read() - before < 2 * VALUES * (long)sizeof(int));
         EQUAL_BYTES(back, indices, sizeof back);
     }
@@ -230,7 +233,8 @@ static void a_child_shares_no_lock(void)
     struct stat data, open_one;
     int fd = 3, status = -1;
     CHECK(stat(case_file(), &data) == 0);
-    while (fstat(fd, &open_one) != 0 || open_one.st_ino != data.st_ino || open_one.st_dev != data.st_dev) {
+    while (fstat(fd, &open_one) != 0 || open_one.st_ino != data.st_ino ||
+           open_one.st_dev != data.st_dev) {
         fd++;
     }
     struct flock lock = {.l_type = F_WRLCK, .l_start = GIB + rank, .l_len = 1};
@@ -277,8 +281,9 @@ static void attributes_are_not_copied(void)
     MPI_Comm_free(&fresh);
 }
 
-MAIN_AT(MPI_THREAD_SERIALIZED, CASE(threads_do_not_follow_files), CASE(communicators_run_out_gently),
-        CASE(closed_files_hold_no_memory), CASE(a_failed_write_gives_its_space_back),
-        CASE(a_deep_type_fits_a_small_stack), CASE(a_wide_type_takes_little_memory),
-        CASE(aggregators_skip_wide_gaps), CASE(a_repeated_index_is_read_once),
-        CASE(a_child_shares_no_lock), CASE(attributes_are_not_copied))
+MAIN_AT(MPI_THREAD_SERIALIZED, CASE(threads_do_not_follow_files),
+        CASE(communicators_run_out_gently), CASE(closed_files_hold_no_memory),
+        CASE(a_failed_write_gives_its_space_back), CASE(a_deep_type_fits_a_small_stack),
+        CASE(a_wide_type_takes_little_memory), CASE(aggregators_skip_wide_gaps),
+        CASE(a_repeated_index_is_read_once), CASE(a_child_shares_no_lock),
+        CASE(attributes_are_not_copied))

@@ -1,4 +1,5 @@
-/* Counts what small calls ask of a networked file system's servers. Counts are steadier than times. */
+/* Counts what small calls ask of a networked file system's servers. Counts are steadier than times.
+ */
 #include "inject.h"
 
 #include <pthread.h>
@@ -31,8 +32,8 @@ static int cost_of_small_calls(bool collective, int counted)
     }
     for (int call = 0; call < CALLS; call++) {
         const int at = first_of(call);
-        OK((collective ? MPI_File_read_at_all : MPI_File_read_at)(file, at * sizeof(int), back,
-                                                                  PIECE, MPI_INT, MPI_STATUS_IGNORE));
+        OK((collective ? MPI_File_read_at_all : MPI_File_read_at)(
+            file, at * sizeof(int), back, PIECE, MPI_INT, MPI_STATUS_IGNORE));
         EQUAL_BYTES(back, values + at, sizeof back);
     }
     close_file(file);
@@ -84,11 +85,13 @@ static void await_all_starts(void)
 
 /* Starts a request for each of this rank's `pieces`, from the last to the first. The worker is held
  * up at its first system call until all have started. Returns the calls that all ranks made. */
-static int cost_of_pending(MPI_File file, bool writing, int *values, int pieces, MPI_Status *statuses)
+static int cost_of_pending(MPI_File file, bool writing, int *values, int pieces,
+                           MPI_Status *statuses)
 {
     MPI_Request requests[CALLS];
     all_started = false;
-    inject((struct fault){.calls = TRANSFER | LOCK | SYNC, .turn = EVERY, .prelude = await_all_starts});
+    inject((struct fault){
+        .calls = TRANSFER | LOCK | SYNC, .turn = EVERY, .prelude = await_all_starts});
     for (int piece = pieces - 1; piece >= 0; piece--) {
         const MPI_Offset at = (rank * CALLS + piece) * PIECE * sizeof(int);
         int *part = values + piece * PIECE;

@@ -3,7 +3,8 @@
 
 static void write_ranks(MPI_File file)
 {
-    OK(MPI_File_write_at_all(file, rank * sizeof rank, &rank, sizeof rank, MPI_CHAR, MPI_STATUS_IGNORE));
+    OK(MPI_File_write_at_all(file, rank * sizeof rank, &rank, sizeof rank, MPI_CHAR,
+                             MPI_STATUS_IGNORE));
     close_file(file);
     FILE_COUNTS_TO(ranks);
 }
@@ -77,7 +78,9 @@ static void different_files(void)
     snprintf(name, sizeof name, "file.%d", rank);
     const int fd = open(name, O_CREAT | O_RDWR, 0644);
     CHECK(write(fd, "........", rank) == rank);
-    MPI_File file = open_named(MPI_COMM_WORLD, name, CREATE | MPI_MODE_APPEND | MPI_MODE_DELETE_ON_CLOSE, "romio_no_indep_rw=true");
+    MPI_File file =
+        open_named(MPI_COMM_WORLD, name, CREATE | MPI_MODE_APPEND | MPI_MODE_DELETE_ON_CLOSE,
+                   "romio_no_indep_rw=true");
     OK(MPI_File_write_all(file, name + 5, 1, MPI_CHAR, MPI_STATUS_IGNORE));
     close_file(file);
     EQUAL(pread(fd, held, sizeof held, 0), rank + 1);

@@ -41,26 +41,20 @@ impl Fairness {
     }
 
     /// Lets ranks that wait for part of `range` go first, if it is time to look for them. That
-    /// takes no longer than `timeout`.
-    pub(super) fn defer(
-        &self,
-        table: &LockTable,
-        range: &Range<u64>,
-        timeout: Duration,
-    ) -> io::Result<()> {
+    /// takes no longer than `timeout`. Where nobody can be asked, nobody is waited for.
+    pub(super) fn defer(&self, table: &LockTable, range: &Range<u64>, timeout: Duration) {
         if Instant::now() < *hold(&self.next_look) || table.is_lockless() {
-            return Ok(());
+            return;
         }
         let longest = LONGEST_DEFERENCE * self.interval;
         let (mut wait, mut rest) = (Wait::new(table, longest.min(timeout)), self.interval);
-        while table.holder(reserved::notice_for(range))? == Some(Holder::Weftio) {
+        while let Ok(Some(Holder::Weftio)) = table.holder(reserved::notice_for(range)) {
             if !wait.pause() {
                 rest = 10 * longest;
                 break;
             }
         }
         *hold(&self.next_look) = Instant::now() + rest;
-        Ok(())
     }
 
     /// Posts a notice for `range`, if the caller has `waited` long enough to need one.

@@ -70,7 +70,7 @@ impl AdioFile {
         if range.is_empty() {
             return Ok(Some(RangeLock::empty()));
         }
-        self.fairness.defer(&self.locks, &range, timeout)?;
+        self.fairness.defer(&self.locks, &range, timeout);
         let (mut wait, mut notice) = (Wait::new(&self.locks, timeout), None);
         loop {
             match self.try_lock_data(range.clone(), kind)? {

@@ -28,27 +28,49 @@ enum Errors {
 }
 
 pass_on! {
-    MPI_Wait(request: Requests, status: Statuses) => |next| complete(1, request, true, Errors::Returned, || next(request, status));
-    MPI_Test(request: Requests, flag: Numbers, status: Statuses)
-        => |next| complete(1, request, false, Errors::Returned, || next(request, flag, status));
-    MPI_Waitall(count: c_int, requests: Requests, statuses: Statuses)
-        => |next| complete(count, requests, true, Errors::InAll(statuses), || next(count, requests, statuses));
-    MPI_Testall(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
-        => |next| complete(count, requests, false, Errors::InAll(statuses), || next(count, requests, flag, statuses));
-    MPI_Waitany(count: c_int, requests: Requests, index: Numbers, status: Statuses)
-        => |next| complete(count, requests, false, Errors::Returned, || next(count, requests, index, status));
-    MPI_Testany(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses)
-        => |next| complete(count, requests, false, Errors::Returned, || next(count, requests, index, flag, status));
-    MPI_Waitsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
-        => |next| complete(count, requests, false, Errors::InSome(statuses, done, indices), || next(count, requests, done, indices, statuses));
-    MPI_Testsome(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
-        => |next| complete(count, requests, false, Errors::InSome(statuses, done, indices), || next(count, requests, done, indices, statuses));
+    MPI_Wait(request: Requests, status: Statuses) => |next| {
+        complete(1, request, true, Errors::Returned, || next(request, status))
+    };
+    MPI_Test(request: Requests, flag: Numbers, status: Statuses) => |next| {
+        complete(1, request, false, Errors::Returned, || next(request, flag, status))
+    };
+    MPI_Waitall(count: c_int, requests: Requests, statuses: Statuses) => |next| {
+        let call = || next(count, requests, statuses);
+        complete(count, requests, true, Errors::InAll(statuses), call)
+    };
+    MPI_Testall(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses) => |next| {
+        let call = || next(count, requests, flag, statuses);
+        complete(count, requests, false, Errors::InAll(statuses), call)
+    };
+    MPI_Waitany(count: c_int, requests: Requests, index: Numbers, status: Statuses) => |next| {
+        let call = || next(count, requests, index, status);
+        complete(count, requests, false, Errors::Returned, call)
+    };
+    MPI_Testany(
+        count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses
+    ) => |next| {
+        let call = || next(count, requests, index, flag, status);
+        complete(count, requests, false, Errors::Returned, call)
+    };
+    MPI_Waitsome(
+        count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
+    ) => |next| {
+        let call = || next(count, requests, done, indices, statuses);
+        complete(count, requests, false, Errors::InSome(statuses, done, indices), call)
+    };
+    MPI_Testsome(
+        count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
+    ) => |next| {
+        let call = || next(count, requests, done, indices, statuses);
+        complete(count, requests, false, Errors::InSome(statuses, done, indices), call)
+    };
 }
 
 // MPICH does not poll a generalized request in these, so a loop on one would never see ours end.
 #[cfg(not(open_mpi))]
 pass_on! {
-    MPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses) => |next| polled(|| next(request, flag, status));
+    MPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses)
+        => |next| polled(|| next(request, flag, status));
 }
 
 #[cfg(all(int_handles, not(open_mpi)))]
