@@ -94,7 +94,8 @@ pub fn special_files_behave(subject: &Subject) {
         let open =
             |subject: &Subject| subject.open_with(|how| (how.write, how.create) = (write, false));
         assert_eq!(open(subject).err(), Some(libc::ESPIPE));
-        assert_eq!(open(&subject.at("/")).err(), Some(libc::EISDIR));
+        // A directory opens for reading only.
+        assert_eq!(open(&subject.at("/")).err(), write.then_some(libc::EISDIR));
     }
 }
 
