@@ -8,6 +8,7 @@ use std::mem;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::AcqRel, Ordering::Acquire};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use nix::sched::{sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
@@ -22,6 +23,9 @@ const STACK_BYTES: usize = 8 << 20;
 /// The most independent accesses that a process runs at once, and the most collective ones that it
 /// begins. It joins any that another rank has begun, or the two could wait for each other for ever.
 const MOST_AT_ONCE: usize = 8;
+/// A pool with more threads than those limits need is busy with jobs that have all but ended. It
+/// gives them this long to end before it grows.
+const GRACE: Duration = Duration::from_millis(50);
 
 pub(crate) type Work = Box<dyn FnOnce() + Send>;
 
@@ -192,7 +196,8 @@ fn serve(generation: u64) {
             .candidates()
             .find(|(_, job)| job.is_due())
             .map(|(place, _)| place);
-        if let Some(queue) = due {
+        let would_grow = pool.idle_threads == 1 && pool.threads.len() > 2 * MOST_AT_ONCE;
+        if let Some(queue) = due.filter(|_| !would_grow || backoff.waited() > GRACE) {
             (pool, backoff) = (run_next(pool, queue), Backoff::default());
         } else if !pool.is_polled && pool.candidates().next().is_some() {
             pool.is_polled = true;
