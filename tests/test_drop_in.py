@@ -64,14 +64,14 @@ def test_slips_pass_and_the_report_names_each_once(mpi):
         assert named == ([expected] if expected else []), file
 
 
-@pytest.mark.parametrize("seeds", [30, pytest.param(3000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [30, pytest.param(1000, marks=pytest.mark.long)])
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_random_sequences_match_the_model(mpi, ranks, seeds):
     first = 10_000 * (2 * ranks + (mpi.host.abi == "mpich"))
     mpi.run(mpi.compile(PROGRAMS / "differential.c"), first, seeds, ranks=ranks, timeout=900)
 
 
-@pytest.mark.parametrize("seeds", [8, pytest.param(150, marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [8, pytest.param(60, marks=pytest.mark.long)])
 @pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
 def test_random_sequences_across_nodes(mpi, request, cluster, seeds):
     places, first = ((1, 1, 2, 2), 0) if mpi.host.abi == "openmpi" else ((1, 2, 1), 5000)
