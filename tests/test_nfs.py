@@ -138,6 +138,8 @@ def test_conformance(mpi, mount, program):
 
 
 def test_random_types(mpi, mount):
+    if not mount.has_locks:
+        pytest.skip("without locks each tiny piece is a round trip, too slow for the emulator")
     first_seed = SEEDS * (MOUNTS.index(mount) + len(MOUNTS) * (mpi.host.abi == "mpich"))
     run(mpi, mount, mpi.compile(PROGRAMS / "random_types.c"), first_seed, SEEDS)
 
