@@ -25,7 +25,7 @@ use std::ffi::{c_int, c_void};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
-pub use self::world::{start, world_comm, world_size};
+pub use self::world::{fortran_comm, start, world_comm, world_size};
 use crate::error::{Error, ErrorClass, Result};
 
 /// The host's types, functions and constants.

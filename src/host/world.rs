@@ -6,7 +6,9 @@ use std::ptr;
 use weftio_collective::Comm;
 
 use super::cached_comm::{self, CachedComm};
-use super::{constant, expect_success, has_world, is_initialized, on_success, output, sys};
+use super::{
+    check_running, constant, expect_success, has_world, is_initialized, on_success, output, sys,
+};
 use crate::error::Result;
 
 /// Initialises MPI unless the program has, and then also finalises it at exit if need be.
@@ -36,10 +38,23 @@ pub fn world_size() -> c_int {
 
 /// A communicator of all ranks, whose messages stay apart from the program's. Collective.
 pub fn world_comm() -> Result<Comm> {
-    let world = constant!(RSMPI_COMM_WORLD);
-    // SAFETY: the handle is predefined, and then checked.
+    // SAFETY: the handle is predefined.
+    unsafe { private_copy(constant!(RSMPI_COMM_WORLD)) }
+}
+
+/// The same for the ranks of a communicator that Fortran names. Collective over those ranks.
+pub fn fortran_comm(handle: c_int) -> Result<Comm> {
+    check_running()?;
+    // SAFETY: MPI is running, and turns any integer into null or a handle that it can examine.
+    unsafe { private_copy(sys::RSMPI_Comm_f2c(handle)) }
+}
+
+/// # Safety
+/// `comm` is null or a handle that the host can examine.
+unsafe fn private_copy(comm: sys::MPI_Comm) -> Result<Comm> {
+    // SAFETY: the caller's promise, and then the check.
     unsafe {
-        cached_comm::check(world)?;
-        Ok(CachedComm::acquire(world)?.comm)
+        cached_comm::check(comm)?;
+        Ok(CachedComm::acquire(comm)?.comm)
     }
 }
