@@ -55,6 +55,14 @@ impl File {
         open.named(open.sync_with_all())
     }
 
+    /// Hands this rank's writes to the file servers, ahead of whatever another node writes next.
+    /// Unlike a sync, it meets no other rank, reaches no disk and keeps the lease.
+    #[doc(hidden)]
+    pub fn flush_client_cache(&self) -> Result<()> {
+        let open = self.inner();
+        open.named(open.shared.file.if_opened(AdioFile::flush))
+    }
+
     /// Changes the view, and moves all file pointers to its start. Collective.
     #[doc(alias = "MPI_File_set_view")]
     pub fn set_view(&self, view: &View) -> Result<()> {
