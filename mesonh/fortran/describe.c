@@ -16,6 +16,9 @@ struct array {
 
 _Static_assert(CFI_MAX_RANK <= 15, "struct array needs more dimensions");
 
+/* The first two of the element types in weftio_binding.f90. */
+enum { OF_REAL32, OF_REAL64 };
+
 struct array weftio_mesonh_describe(const CFI_cdesc_t *values, int element)
 {
     struct array array = {.base = values->base_addr, .rank = values->rank, .element = element};
@@ -24,4 +27,10 @@ struct array weftio_mesonh_describe(const CFI_cdesc_t *values, int element)
         array.dimensions[i].stride = values->dim[i].sm;
     }
     return array;
+}
+
+/* An external routine has one name for both kinds of real, and tells them apart by their size. */
+struct array weftio_mesonh_describe_reals(const CFI_cdesc_t *values)
+{
+    return weftio_mesonh_describe(values, values->elem_len == 4 ? OF_REAL32 : OF_REAL64);
 }

@@ -1,4 +1,4 @@
-! MésoNH's code often calls the routines that have no optional argument without any USE.
+! MésoNH's code often calls these routines without any USE. Such a call has no optional argument.
 
 subroutine initio_ll()
   use mode_io_ll, only: routine => initio_ll
@@ -33,4 +33,42 @@ subroutine fmclos_ll(hfilem, hstatu, hfipri, kresp)
   integer, intent(out) :: kresp
 
   call routine(hfilem, hstatu, hfipri, kresp)
+end subroutine
+
+subroutine fmattr_ll(hfilem, hfipri, knumbr, kresp)
+  use mode_fm, only: routine => fmattr_ll
+  implicit none
+  character(len=*), intent(in) :: hfilem, hfipri
+  integer, intent(out) :: knumbr, kresp
+
+  call routine(hfilem, hfipri, knumbr, kresp)
+end subroutine
+
+subroutine set_fmpack_ll(o1d, o2d, opack)
+  use mode_fm, only: routine => set_fmpack_ll
+  implicit none
+  logical, intent(in) :: o1d, o2d, opack
+
+  call routine(o1d, o2d, opack)
+end subroutine
+
+! A caller of the next two declares PLB(:, :, :) as a default real, whose size depends on its flags.
+! gfortran passes that array as it does one of assumed type and rank.
+
+subroutine fmwrit_lb(hfilem, hrecfm, hfipri, hlbtype, plb, krim, kl3d, kgrid, klench, &
+                     hcomment, kresp)
+  use mode_io_ll, only: initio_ll
+  use weftio_binding
+  implicit none
+  type(*), intent(in), target :: plb(..)
+  include 'fmwrit_lb.inc'
+end subroutine
+
+subroutine fmread_lb(hfilem, hrecfm, hfipri, hlbtype, plb, krim, kl3d, kgrid, klench, &
+                     hcomment, kresp)
+  use mode_io_ll, only: initio_ll
+  use weftio_binding
+  implicit none
+  type(*), intent(inout), target :: plb(..)
+  include 'fmread_lb.inc'
 end subroutine

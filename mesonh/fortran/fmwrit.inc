@@ -5,5 +5,4 @@ integer, intent(out) :: kresp
 type(request) :: field
 
 call initio_ll()
-field = request(lend(hfilem), lend(hrecfm), lend(hfipri), lend(hdir), lend(hcomment), &
-                c_loc(kgrid), c_loc(klench))
+field = request_for(hfilem, hrecfm, hfipri, hdir, kgrid, klench, hcomment)

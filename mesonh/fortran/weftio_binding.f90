@@ -19,14 +19,15 @@ module weftio_binding
     integer(c_int64_t) :: dimensions(2, 15)  ! extent, and stride in bytes
   end type
 
-  ! The arguments that FMREAD and FMWRIT share. FMREAD stores through the last three.
+  ! The arguments that all routines for fields share. A read stores the comment, grid and length.
   type, bind(c) :: request
     type(text) :: file, article, listing, split, comment
     type(c_ptr) :: grid, comment_length
+    logical(c_bool) :: packs_1d, packs_2d
   end type
 
   type, bind(c) :: unit_callbacks
-    type(c_funptr) :: is_free, unit_of, open, close, print
+    type(c_funptr) :: is_free, unit_of, open, close, flush, print
   end type
 
   interface
@@ -36,17 +37,23 @@ module weftio_binding
       integer(c_int), value :: element
     end function
 
+    type(array) function describe_reals(values) bind(c, name='weftio_mesonh_describe_reals')
+      import
+      type(*), target :: values(..)
+    end function
+
     subroutine mesonh_start(callbacks, rank, ranks, io_rank) bind(c, name='weftio_mesonh_start')
       import
       type(unit_callbacks), intent(in) :: callbacks
       integer(c_int), intent(out) :: rank, ranks, io_rank
     end subroutine
 
-    integer(c_int) function mesonh_open(file, mode, action, has_lfipar, specifiers, unit) &
+    integer(c_int) function mesonh_open(file, mode, action, has_lfipar, comm, specifiers, unit) &
         bind(c, name='weftio_mesonh_open')
       import
       type(text), value :: file, mode, action
       logical(c_bool), value :: has_lfipar
+      integer(c_int), intent(in), optional :: comm
       type(c_ptr), value :: specifiers
       integer(c_int), intent(out) :: unit
     end function
@@ -57,17 +64,42 @@ module weftio_binding
       logical(c_bool), value :: checked
     end function
 
+    integer(c_int) function mesonh_flush(file, checked) bind(c, name='weftio_mesonh_flush')
+      import
+      type(text), value :: file
+      logical(c_bool), value :: checked
+    end function
+
+    integer(c_int) function mesonh_book_unit() bind(c, name='weftio_mesonh_book_unit')
+      import
+    end function
+
+    integer(c_int) function mesonh_book(file, listing, unit) bind(c, name='weftio_mesonh_book')
+      import
+      type(text), value :: file, listing
+      integer(c_int), intent(out) :: unit
+    end function
+
+    integer(c_int) function mesonh_set_rules(rules) bind(c, name='weftio_mesonh_set_rules')
+      import
+      type(text), value :: rules
+    end function
+
+    logical(c_bool) function mesonh_follows_model() bind(c, name='weftio_mesonh_follows_model')
+      import
+    end function
+
     integer(c_int) function mesonh_look(file, listing, unit) bind(c, name='weftio_mesonh_look')
       import
       type(text), value :: file, listing
       integer(c_int), intent(out) :: unit
     end function
 
-    integer(c_int) function mesonh_fm_open(file, action, listing, file_type, verbosity, &
-        specifiers, articles) bind(c, name='weftio_mesonh_fm_open')
+    integer(c_int) function mesonh_fm_open(file, action, listing, predicted, file_type, &
+        verbosity, specifiers, articles) bind(c, name='weftio_mesonh_fm_open')
       import
       type(text), value :: file, action, listing
-      integer(c_int), value :: file_type, verbosity
+      integer(c_int), value :: predicted, file_type, verbosity
       type(c_ptr), value :: specifiers
       integer(c_int), intent(out) :: articles
     end function
@@ -97,6 +129,38 @@ module weftio_binding
       type(array), intent(in) :: values
     end function
 
+    integer(c_int) function mesonh_write_boundary(field, values, rim, stored_width) &
+        bind(c, name='weftio_mesonh_write_boundary')
+      import
+      type(request), intent(in) :: field
+      type(array), intent(in) :: values
+      integer(c_int), value :: rim, stored_width
+    end function
+
+    integer(c_int) function mesonh_read_boundary(field, values, rim, stored_width) &
+        bind(c, name='weftio_mesonh_read_boundary')
+      import
+      type(request), intent(in) :: field
+      type(array), intent(in) :: values
+      integer(c_int), value :: rim, stored_width
+    end function
+
+    integer(c_int) function mesonh_write_box(field, values, corners) &
+        bind(c, name='weftio_mesonh_write_box')
+      import
+      type(request), intent(in) :: field
+      type(array), intent(in) :: values
+      integer(c_int), intent(in) :: corners(4)
+    end function
+
+    integer(c_int) function mesonh_read_other_domain(field, values, x_points, y_points, zone) &
+        bind(c, name='weftio_mesonh_read_other_domain')
+      import
+      type(request), intent(in) :: field
+      type(array), intent(in) :: values
+      integer(c_int), intent(in), optional :: x_points, y_points, zone(4)
+    end function
+
     integer(c_int) function mesonh_write_date(field, day, seconds) &
         bind(c, name='weftio_mesonh_write_date')
       import
@@ -121,6 +185,18 @@ contains
 
     lend = text()
     if (present(string)) lend = text(c_loc(string), len(string, c_size_t))
+  end function
+
+  ! The result points at the arguments, so the caller's own must be targets.
+  type(request) function request_for(file, article, listing, split, grid, comment_length, comment)
+    use modd_io_ll, only: l1d, l2d, lpack
+    character(len=*), intent(in), target :: file, article, listing, split
+    character(len=*), target :: comment
+    integer, target :: grid, comment_length
+
+    request_for = request(lend(file), lend(article), lend(listing), lend(split), lend(comment), &
+                          c_loc(grid), c_loc(comment_length), &
+                          logical(lpack .and. l1d, c_bool), logical(lpack .and. l2d, c_bool))
   end function
 
   function borrowed(lent) result(string)

@@ -5,7 +5,7 @@ module weftio_units
   use weftio_binding, only: text, unit_callbacks, borrowed
   implicit none
   private
-  public :: callbacks
+  public :: callbacks, fill_model_defaults
 
   ! The optional specifiers of an OPEN. One that is absent is not allocated.
   type, public :: specifiers
@@ -17,7 +17,7 @@ contains
 
   type(unit_callbacks) function callbacks()
     callbacks = unit_callbacks(c_funloc(is_free), c_funloc(unit_of), c_funloc(open_unit), &
-                               c_funloc(close_unit), c_funloc(print_line))
+                               c_funloc(close_unit), c_funloc(flush_unit), c_funloc(print_line))
   end function
 
   logical(c_bool) function is_free(unit) bind(c, name='')
@@ -90,6 +90,17 @@ contains
     end associate
   end subroutine
 
+  ! MésoNH's defaults, where they are not Fortran's. Each is left out where OPEN would refuse it.
+  subroutine fill_model_defaults(given)
+    type(specifiers), intent(inout) :: given
+
+    if (.not. allocated(given%form)) given%form = 'FORMATTED'
+    call fill_defaults(given)
+    ! Of the access methods only STREAM has an M, and of the forms only UNFORMATTED has a U.
+    if (.not. allocated(given%recl) .and. scan(given%access, 'Mm') == 0) given%recl = 10000
+    if (.not. allocated(given%delim) .and. scan(given%form, 'Uu') == 0) given%delim = 'NONE'
+  end subroutine
+
   subroutine fill_defaults(given)
     type(specifiers), intent(inout) :: given
 
@@ -139,6 +150,16 @@ contains
 
     iomsg = ''
     close (unit, iostat=iostat, iomsg=iomsg)
+    message = transfer(iomsg, message)
+  end function
+
+  integer(c_int) function flush_unit(unit, message) bind(c, name='') result(iostat)
+    integer(c_int), value :: unit
+    character(kind=c_char), intent(out) :: message(256)
+    character(len=size(message)) :: iomsg
+
+    iomsg = ''
+    flush (unit, iostat=iostat, iomsg=iomsg)
     message = transfer(iomsg, message)
   end function
 

@@ -3,7 +3,9 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use crate::region::Region;
+use weftio_datatype::to_usize;
+
+use crate::region::{Axis, Region, Row, Run};
 
 /// One dimension of an array in memory.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,50 +62,50 @@ impl<'a, T: Copy> Array<'a, T> {
             .collect()
     }
 
-    /// Hands over the values of `region` numbered `share`, in order.
-    pub(crate) fn gather(&self, region: &Region, share: Range<u64>, mut take: impl FnMut(T)) {
-        self.walk(region, share, |element| {
-            // SAFETY: `walk` yields only elements, which the constructors' contract makes readable.
-            take(unsafe { element.read_unaligned() })
+    /// Appends to `words` what `encode` makes of the rank's share of `stretch`, in order.
+    pub(crate) fn gather<W>(
+        &self,
+        region: &Region,
+        stretch: &Range<u64>,
+        words: &mut Vec<W>,
+        encode: impl Fn(T) -> W,
+    ) {
+        self.walk(region, stretch, |row, first, step| {
+            // SAFETY: `walk` yields only rows of elements, which the constructors' contract makes
+            // readable.
+            let value = |along| unsafe { first.byte_offset(along * step).read_unaligned() };
+            words.extend((0..to_usize(row.count).cast_signed()).map(|along| encode(value(along))));
         });
     }
 
-    fn walk(&self, region: &Region, share: Range<u64>, mut visit: impl FnMut(*mut T)) {
-        assert_eq!(
-            region.axes().len(),
-            self.dimensions.len(),
+    /// Visits each row of the share, with its first element and the bytes from one to the next.
+    fn walk(
+        &self,
+        region: &Region,
+        stretch: &Range<u64>,
+        mut visit: impl FnMut(Row, *mut T, isize),
+    ) {
+        if region.own_values() == 0 {
+            return;
+        }
+        let fits = |(axis, of): (&Axis, &Dimension)| {
+            let end = |run: &Run| run.local_start + run.count + (axis.copies - 1);
+            axis.runs.iter().all(|run| end(run) <= of.extent)
+        };
+        assert!(
+            region.axes.len() == self.dimensions.len()
+                && region.axes.iter().zip(&self.dimensions).all(fits),
             "the region is not of this array"
         );
-        let axes = region.axes().iter().zip(&self.dimensions);
-        assert!(
-            axes.clone()
-                .all(|(axis, of)| axis.local_start + axis.count <= of.extent)
-        );
-        assert!(share.end <= region.axes().iter().map(|axis| axis.count).product());
-        let (row_length, step) = axes
-            .clone()
-            .next()
-            .map_or((1, 0), |(a, of)| (a.count, of.stride));
-        let mut number = share.start;
-        while number < share.end {
-            let (mut offset, mut rest) = (0, number);
-            for (axis, dimension) in axes.clone() {
-                offset += (axis.local_start + rest % axis.count).cast_signed() * dimension.stride;
-                rest /= axis.count;
-            }
-            let run = (row_length - number % row_length).min(share.end - number);
-            for along in 0..run.cast_signed() {
-                #[expect(
-                    clippy::cast_possible_truncation,
-                    reason = "an offset inside one array"
-                )]
-                visit(
-                    self.base
-                        .wrapping_byte_offset((offset + along * step) as isize),
-                );
-            }
-            number += run;
-        }
+        let strides: Vec<i64> = self.dimensions.iter().map(|of| of.stride).collect();
+        let step = strides.first().map_or(0, |&stride| narrow(stride));
+        region.for_each_row(stretch, &strides, |row| {
+            visit(
+                row,
+                self.base.wrapping_byte_offset(narrow(row.offset)),
+                step,
+            );
+        });
     }
 }
 
@@ -143,21 +145,49 @@ impl<'a, T: Copy> ArrayMut<'a, T> {
         self.0.shape()
     }
 
-    /// Sets the values of `region` numbered `share`, in order. `None` leaves one as it is.
-    pub(crate) fn scatter(
+    /// Sets the rank's share of `stretch` to what `decode` makes of the words that `source` gives
+    /// for each row. A word that it refuses leaves its element alone, and makes the result false.
+    pub(crate) fn scatter<'w, W: Copy + 'w>(
         &mut self,
         region: &Region,
-        share: Range<u64>,
-        mut next: impl FnMut() -> Option<T>,
-    ) {
-        self.0.walk(region, share, |element| {
-            if let Some(value) = next() {
-                // SAFETY: `walk` yields only elements, which the constructors' contract makes
-                // writable and ours alone.
-                unsafe { element.write_unaligned(value) }
+        stretch: &Range<u64>,
+        mut source: impl FnMut(Row) -> &'w [W],
+        decode: impl Fn(W) -> Option<T>,
+    ) -> bool {
+        let (copies, mut all_fit) = (self.copy_offsets(region), true);
+        self.0.walk(region, stretch, |row, first, step| {
+            let words = &source(row)[..to_usize(row.count)];
+            for &copy in &copies {
+                let mut element = first.wrapping_byte_offset(copy);
+                for &word in words {
+                    match decode(word) {
+                        // SAFETY: `walk` has checked that each copy of the row is made of elements,
+                        // which the constructors' contract makes writable and ours alone.
+                        Some(value) => unsafe { element.write_unaligned(value) },
+                        None => all_fit = false,
+                    }
+                    element = element.wrapping_byte_offset(step);
+                }
             }
         });
+        all_fit
     }
+
+    /// Bytes from an element to each of those that get the same value, itself included.
+    fn copy_offsets(&self, region: &Region) -> Vec<isize> {
+        let axes = region.axes.iter().zip(&self.0.dimensions);
+        axes.filter(|(axis, _)| axis.copies > 1)
+            .fold(vec![0], |offsets, (axis, of)| {
+                let shifts = (0..axis.copies.cast_signed()).map(|copy| narrow(copy * of.stride));
+                shifts
+                    .flat_map(|shift| offsets.iter().map(move |offset| offset + shift))
+                    .collect()
+            })
+    }
+}
+
+fn narrow(offset: i64) -> isize {
+    offset.try_into().expect("an offset inside one array")
 }
 
 fn contiguous<T>(elements: usize, shape: &[usize]) -> Vec<Dimension> {
@@ -180,24 +210,26 @@ fn contiguous<T>(elements: usize, shape: &[usize]) -> Vec<Dimension> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::region::Axis;
 
     #[test]
     fn a_share_may_start_and_end_inside_rows() {
-        let axis = |local_start, count| Axis {
-            length: 9,
-            start: 0,
-            local_start,
-            count,
+        let axis = |count| {
+            let run = Run {
+                start: 0,
+                local_start: 1,
+                count,
+            };
+            Axis::new(9, [run])
         };
-        let region = Region::new([axis(1, 3), axis(1, 2)], true);
+        let (region, stretch) = (Region::new([axis(3), axis(2)], true), 1..11);
         let values: Vec<i32> = (0..15).collect();
         let mut taken = Vec::new();
-        Array::new(&values, &[5, 3]).gather(&region, 1..5, |value| taken.push(value));
+        Array::new(&values, &[5, 3]).gather(&region, &stretch, &mut taken, |value| value);
         assert_eq!(taken, [7, 8, 11, 12]);
 
-        let (mut filled, mut given) = ([0; 15], taken.into_iter());
-        ArrayMut::new(&mut filled, &[5, 3]).scatter(&region, 1..5, || given.next());
+        let (mut filled, mut rows) = ([0; 15], taken.chunks(2));
+        let source = |_| rows.next().unwrap();
+        assert!(ArrayMut::new(&mut filled, &[5, 3]).scatter(&region, &stretch, source, Some));
         assert_eq!(filled, [0, 0, 0, 0, 0, 0, 0, 7, 8, 0, 0, 11, 12, 0, 0]);
     }
 }

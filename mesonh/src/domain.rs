@@ -1,9 +1,16 @@
-//! How the horizontal domain is shared among the ranks, and so what each moves of a field.
+//! How the horizontal domain is shared among the ranks.
+//!
+//! A rank *owns* a rectangle of points, its *part*. A file has a *border* around the domain. The
+//! rank *writes* its points and the border beside them, and *holds* its points and their margins,
+//! as far as the file reaches. `layout` builds on these.
 
 use std::ops::Range;
 
-use crate::region::{Axis, Region};
-use crate::{Action, Code, IoComm, Result, Split};
+use crate::region::{Axis, Run};
+use crate::{Action, Code, IoComm, Result};
+
+/// The directions' names, for messages.
+pub(crate) const DIRECTIONS: [char; 2] = ['x', 'y'];
 
 /// What one rank declares. Pairs are x, then y.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,15 +21,16 @@ pub struct Part {
     pub start: [u32; 2],
     /// Points that this rank owns.
     pub size: [u32; 2],
-    /// Further points that its arrays have on each side.
+    /// Further points that its arrays have on each side. At the domain's edge they may have
+    /// `border` instead, as MésoNH's do, and must if `border` is greater.
     pub halo: u32,
-    /// Further points that files have on each side of the domain; at most `halo`.
+    /// Further points that files have on each side of the domain.
     pub border: u32,
 }
 
 /// A rank's part, known to tile the domain with those of the others.
 #[derive(Debug, Clone, Copy)]
-pub struct Domain(Part);
+pub struct Domain(pub(crate) Part);
 
 impl Domain {
     /// Checks the parts of all ranks against each other. Collective.
@@ -55,19 +63,12 @@ impl Part {
         self.size.contains(&0)
     }
 
-    fn check(&self) -> Result<()> {
-        let Self {
-            domain: [x, y],
-            halo,
-            border,
-            ..
-        } = self;
+    pub(crate) fn check(&self) -> Result<()> {
+        let [x, y] = self.domain;
         let fault = if (0..2).any(|along| self.owned(along).end > self.domain[along].into()) {
             format!("a part reaches outside the domain of {x} by {y} points")
         } else if self.domain.contains(&0) {
             "the domain has no points".to_owned()
-        } else if halo < border {
-            format!("a halo of {halo} cannot hold a border of {border}")
         } else {
             return Ok(());
         };
@@ -81,42 +82,63 @@ impl Part {
         })
     }
 
-    /// A rank writes its own points and the border beside them. It reads its halo too.
-    fn axis(&self, direction: usize, action: Action) -> Axis {
-        let (halo, border) = (u64::from(self.halo), u64::from(self.border));
-        let (owned, points) = (self.owned(direction), u64::from(self.domain[direction]));
-        let margin = |to_edge: u64| match action {
-            Action::Read => halo.min(to_edge + border),
-            Action::Write if to_edge == 0 => border,
-            Action::Write => 0,
-        };
-        let (before, after) = (margin(owned.start), margin(points - owned.end));
-        let count = before + (owned.end - owned.start) + after;
-        Axis {
-            length: points + 2 * border,
-            start: border + owned.start - before,
-            local_start: halo - before,
-            count: if self.is_empty() { 0 } else { count },
-        }
+    /// The length of a field along a direction.
+    pub(crate) fn field_length(&self, direction: usize) -> u64 {
+        u64::from(self.domain[direction]) + 2 * u64::from(self.border)
     }
 
-    fn region(&self, split: Split, shape: &[u64], action: Action) -> Result<Region> {
-        // Whole rows of ranks have the same values of a field along x. The first row writes them.
-        let (directions, writes): (&[usize], _) = match split {
-            Split::X => (&[0], self.start[1] == 0),
-            Split::Y => (&[1], self.start[0] == 0),
-            _ => (&[0, 1], true),
+    /// The points before and after the owned ones: the border at the domain's edge, else `inner`.
+    fn margins(&self, direction: usize, inner: u32) -> [u64; 2] {
+        let owned = self.owned(direction);
+        let at_edge = [
+            owned.start == 0,
+            owned.end == u64::from(self.domain[direction]),
+        ];
+        at_edge.map(|at_edge| if at_edge { self.border } else { inner }.into())
+    }
+
+    /// The indices of a field that the rank writes, or those that it holds and so reads.
+    pub(crate) fn moved(&self, direction: usize, action: Action) -> Range<u64> {
+        if self.is_empty() {
+            return 0..0;
+        }
+        let inner = if action == Action::Read { self.halo } else { 0 };
+        let [before, after] = self.margins(direction, inner);
+        let (owned, border) = (self.owned(direction), u64::from(self.border));
+        (border + owned.start).saturating_sub(before)
+            ..(border + owned.end + after).min(self.field_length(direction))
+    }
+
+    /// The axis of an array that has `extent` elements along a direction. The extent tells which
+    /// margins it has: both kinds give the same only where they are the same.
+    pub(crate) fn axis(&self, direction: usize, extent: u64, action: Action) -> Result<Axis> {
+        let (owned, border) = (self.owned(direction), u64::from(self.border));
+        let unequal = self.margins(direction, self.halo);
+        let equal = if self.halo < self.border {
+            unequal
+        } else {
+            [self.halo.into(); 2]
         };
-        let extent = |&along: &usize| u64::from(self.size[along]) + 2 * u64::from(self.halo);
-        let expected: Vec<u64> = directions.iter().map(extent).collect();
-        let Some(others) = shape.strip_prefix(&expected[..]) else {
+        let with = |[before, after]: [u64; 2]| before + (owned.end - owned.start) + after;
+        let Some([before, _]) = [equal, unequal]
+            .into_iter()
+            .find(|&one| with(one) == extent)
+        else {
+            let mut wanted = [equal, unequal].map(|one| with(one).to_string()).to_vec();
+            wanted.dedup();
             return Err(Code::WRONG_SIZE.because(format_args!(
-                "the array's shape is {shape:?}, but the part and its halo make {expected:?}"
+                "the array has {extent} points along {}, but the part and its margins make {}",
+                DIRECTIONS[direction],
+                wanted.join(" or ")
             )));
         };
-        let split_axes = directions.iter().map(|&along| self.axis(along, action));
-        let axes = split_axes.chain(others.iter().copied().map(Axis::whole));
-        Ok(Region::new(axes, writes || action == Action::Read))
+        let moved = self.moved(direction, action);
+        let run = (!moved.is_empty()).then(|| Run {
+            start: moved.start,
+            local_start: moved.start + before - (border + owned.start),
+            count: moved.end - moved.start,
+        });
+        Ok(Axis::new(self.field_length(direction), run))
     }
 }
 
@@ -143,36 +165,12 @@ fn check_tiling(parts: &[Part], rank: usize) -> Result<()> {
     Ok(())
 }
 
-/// What this rank moves of a field, given the shape of its array.
-pub(crate) fn region(
-    comm: &IoComm,
-    domain: Option<&Domain>,
-    split: Split,
-    shape: &[u64],
-    action: Action,
-) -> Result<Region> {
-    let whole = split == Split::Whole || shape.is_empty();
-    match domain {
-        Some(Domain(part)) if !whole => part.region(split, shape, action),
-        None if !whole && comm.size() > 1 => {
-            Err(Code::BAD_SPLIT.because("a split field needs a domain: call SET_DOMAIN_ll first"))
-        }
-        _ => {
-            let axes = shape.iter().copied().map(Axis::whole);
-            Ok(Region::new(
-                axes,
-                action == Action::Read || comm.is_io_rank(),
-            ))
-        }
-    }
-}
-
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
 
     /// Five uneven parts of a 7 by 5 domain, one of them empty.
-    fn parts(halo: u32, border: u32) -> [Part; 5] {
+    pub(crate) fn parts(halo: u32, border: u32) -> [Part; 5] {
         [
             ([0, 0], [3, 2]),
             ([3, 0], [4, 3]),
@@ -190,38 +188,17 @@ mod tests {
     }
 
     #[test]
-    fn every_value_has_exactly_one_writer() {
-        for (halo, border) in [(0, 0), (1, 1), (3, 1), (3, 3)] {
-            for (split, directions) in
-                [(Split::Xy, &[0, 1][..]), (Split::X, &[0]), (Split::Y, &[1])]
-            {
-                let regions = parts(halo, border).map(|part| {
-                    let extents = directions.iter().map(|&along| part.size[along] + 2 * halo);
-                    let shape: Vec<u64> = extents.chain([2]).map(u64::from).collect();
-                    part.region(split, &shape, Action::Write).unwrap()
-                });
-                for at in 0..regions[0].field_values() {
-                    let writers = regions
-                        .iter()
-                        .filter(|one| !one.share_of(at..at + 1).is_empty());
-                    assert_eq!(writers.count(), 1, "{split:?}, halo {halo}, value {at}");
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn a_read_fills_the_halo_as_far_as_the_file_goes() {
-        let axis = parts(3, 1)[0].axis(0, Action::Read);
-        assert_eq!(
-            axis,
-            Axis {
-                length: 9,
-                start: 0,
-                local_start: 2,
-                count: 7
-            }
-        );
+    fn a_read_fills_either_kind_of_margin_as_far_as_the_file_goes() {
+        let runs = |extent| Ok(parts(3, 1)[0].axis(0, extent, Action::Read)?.runs);
+        let run = |local_start| Run {
+            start: 0,
+            local_start,
+            count: 7,
+        };
+        assert_eq!(runs(9), Ok(vec![run(2)]));
+        assert_eq!(runs(7), Ok(vec![run(0)]));
+        let cause = "the array has 8 points along x, but the part and its margins make 9 or 7";
+        assert_eq!(runs(8), Err(Code::WRONG_SIZE.because(cause)));
     }
 
     #[test]

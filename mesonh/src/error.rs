@@ -25,6 +25,7 @@ impl Code {
     pub const BAD_NAME: Self = Self(-15);
     pub const INDEX_FULL: Self = Self(-17);
     pub const BLANK_NAME: Self = Self(-18);
+    pub const WRONG_RIM: Self = Self(-30);
     pub const NO_VALUES: Self = Self(-40);
     pub const TOO_LONG_TO_WRITE: Self = Self(-43);
     pub const OPEN_EMPTY_NAME: Self = Self(-45);

@@ -1,71 +1,62 @@
-//! The `.lfi` part of an FM-file. The I/O rank alone knows the index and has the file open; it
-//! tells the others where a field's values are, and all move them together.
+//! The `.lfi` part of an FM-file. The I/O rank alone knows the index; it tells the others where a
+//! field's values are, and all move them together.
+//!
+//! This module has the public calls, and the check that the ranks ask for the same thing. `open`
+//! loads the index, `handle` decides which ranks have the file open, and `write` and `read` carry
+//! out a call.
 
-use std::io;
-use std::path::{Path, PathBuf};
+mod handle;
+mod open;
+mod read;
+mod write;
 
-use weftio::mpi::topology::SimpleCommunicator;
-use weftio::{Access, Amode, File, Hints, Mode, Position};
-use weftio_lfi::{ByteOrder, Format, Index, Label, Name, Reservation, Storage, Words, Writer};
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
+use weftio_lfi::{ByteOrder, Label, Name, Words, Writer};
+
+use self::handle::Handle;
+use crate::io_comm::{ballot, check_unanimous};
+use crate::layout::{Frame, Layout};
 use crate::region::Region;
+use crate::transfer::{Buffer, Transfer};
 use crate::{
-    Action, Array, ArrayMut, Code, Domain, Error, IoComm, Result, Split, Value, domain, transfer,
+    Action, Array, ArrayMut, Code, Domain, Error, FieldBox, IoComm, LateralBoundary, OtherDomain,
+    Packing, Result, Rules, Split, Value,
 };
 
 /// MésoNH refuses longer fields.
 const MOST_VALUES: u64 = 150_000_000;
+/// A whole field of up to this many values goes through the I/O rank. That spares a view, and a
+/// request to the file system from every node.
+const FEW_VALUES: u64 = 8192;
 
-/// An LFI file of fields, open on all ranks in DISTRIBUTED mode.
+/// An LFI file of fields, open on all ranks.
 ///
-/// All methods but the getters are collective, and give every rank the same error. The file is
-/// complete after each write.
+/// All methods but the getters and [`set_packing`](Self::set_packing) are collective, and give
+/// every rank the same error. The file is complete after each write. On more than one rank, any
+/// field that is not whole needs a `domain`.
 pub struct FieldFile {
     comm: IoComm,
     path: PathBuf,
-    /// The program may change directory before it deletes the file.
-    absolute_path: PathBuf,
-    file: File,
     action: Action,
-    books: Books,
+    packing: Packing,
+    /// The index, on the I/O rank. It changes the file only when a field is written.
+    writer: Option<Writer>,
+    /// Locked for the whole of a transfer.
+    access: Mutex<(Handle, Buffer)>,
     articles_at_open: u64,
     was_dirty: bool,
 }
 
-/// What a rank knows of the index.
-enum Books {
-    NotTheIoRank,
-    Reading(Index),
-    Writing(Writer),
+/// A call that all ranks have agreed on.
+struct Plan {
+    transfer: Transfer,
+    /// Whether the field is whole on every rank, and has few values.
+    is_small: bool,
 }
 
 impl FieldFile {
-    /// Opens a file. For writing, it is created if need be, and its articles are kept.
-    pub fn open(comm: &IoComm, path: &Path, action: Action) -> Result<Self> {
-        let opened = match action {
-            Action::Read => open_to_read(comm, path),
-            Action::Write => open_to_write(comm, path),
-        };
-        let (file, books) = opened.map_err(|error| error.in_file(path))?;
-        let facts = |index: &Index| [index.article_count() as u64, index.is_dirty().into()];
-        let facts = match &books {
-            Books::NotTheIoRank => [0; 2],
-            Books::Reading(index) => facts(index),
-            Books::Writing(writer) => facts(writer.index()),
-        };
-        let facts = comm.share(&facts.map(u64::cast_signed));
-        Ok(Self {
-            comm: comm.clone(),
-            path: path.to_owned(),
-            absolute_path: std::path::absolute(path).unwrap_or_else(|_| path.to_owned()),
-            file,
-            action,
-            books,
-            articles_at_open: facts[0].cast_unsigned(),
-            was_dirty: facts[1] != 0,
-        })
-    }
-
     /// How many articles the file had when it was opened.
     pub fn articles_at_open(&self) -> u64 {
         self.articles_at_open
@@ -76,8 +67,17 @@ impl FieldFile {
         self.was_dirty
     }
 
+    /// The rules that were in force when the file was opened.
+    pub fn rules(&self) -> Rules {
+        self.comm.rules()
+    }
+
+    /// Chooses how the next fields are packed. At first none is.
+    pub fn set_packing(&mut self, packing: Packing) {
+        self.packing = packing;
+    }
+
     /// Adds a field, or replaces the one of that name. The label is the I/O rank's.
-    /// On more than one rank, a field that is split needs a `domain`.
     pub fn write<T: Value>(
         &mut self,
         name: Name,
@@ -86,23 +86,40 @@ impl FieldFile {
         split: Split,
         domain: Option<&Domain>,
     ) -> Result<()> {
-        let region = self.plan(name, Action::Write, &values.shape(), split, domain)?;
-        let count = region.field_values();
-        let reserved = self.reserve(name, label, count);
-        let reserved = self.agree(reserved)?;
-        let place = self.share_place(reserved.as_ref().map(|&(_, place)| place), count);
-        let written = transfer::write(&self.file, place, &region, values);
-        self.agree(written.map_err(about(name)))?;
-        let committed = match (&mut self.books, reserved) {
-            (Books::Writing(writer), Some((room, _))) => {
-                writer.commit(&mut Bytes(&self.file), room)
-            }
-            _ => Ok(()),
-        };
-        self.agree(committed.map_err(Error::from))
+        self.write_as(name, label, values, Layout::Split(split), domain)
+    }
+
+    /// Writes the strips of a lateral boundary, as one field.
+    ///
+    /// Along the cut, `values` has the indices of the low strip that this rank holds, then those of
+    /// the high strip. A rank that holds neither passes any array.
+    #[doc(alias = "FMWRIT_LB")]
+    pub fn write_boundary<T: Value>(
+        &mut self,
+        name: Name,
+        label: &Label,
+        values: &Array<T>,
+        boundary: LateralBoundary,
+        domain: Option<&Domain>,
+    ) -> Result<()> {
+        self.write_as(name, label, values, Layout::Boundary(boundary), domain)
+    }
+
+    /// Writes a box of a split field, as a field of its own.
+    #[doc(alias = "FMWRITBOX")]
+    pub fn write_box<T: Value>(
+        &mut self,
+        name: Name,
+        label: &Label,
+        values: &Array<T>,
+        field_box: FieldBox,
+        domain: Option<&Domain>,
+    ) -> Result<()> {
+        self.write_as(name, label, values, Layout::Box(field_box), domain)
     }
 
     /// Fills `values`, halo included, from a field of just that size, and returns its label.
+    /// A compressed field is expanded.
     pub fn read<T: Value>(
         &self,
         name: Name,
@@ -110,31 +127,48 @@ impl FieldFile {
         split: Split,
         domain: Option<&Domain>,
     ) -> Result<Label> {
-        let region = self.plan(name, Action::Read, &values.shape(), split, domain)?;
-        let count = region.field_values();
-        let (label, place) = self.agree(self.find(name, count))?.unzip();
-        let place = self.share_place(place, count);
-        let label = self
-            .comm
-            .share(&label.as_ref().map(Label::encode).unwrap_or_default());
-        let read = transfer::read(&self.file, place, &region, values);
-        self.agree(read.map_err(about(name)))?;
-        Ok(Label::decode(&label)
-            .expect("the I/O rank has encoded it")
-            .0)
+        self.read_as(name, values, Layout::Split(split), domain)
+    }
+
+    /// Reads a lateral boundary into arrays like those of [`write_boundary`](Self::write_boundary).
+    #[doc(alias = "FMREAD_LB")]
+    pub fn read_boundary<T: Value>(
+        &self,
+        name: Name,
+        values: &mut ArrayMut<T>,
+        boundary: LateralBoundary,
+        domain: Option<&Domain>,
+    ) -> Result<Label> {
+        self.read_as(name, values, Layout::Boundary(boundary), domain)
+    }
+
+    /// As [`read`](Self::read), with `other` in place of the size or the split of `domain`.
+    pub fn read_other_domain<T: Value>(
+        &self,
+        name: Name,
+        values: &mut ArrayMut<T>,
+        (split, other): (Split, OtherDomain),
+        domain: Option<&Domain>,
+    ) -> Result<Label> {
+        self.read_as(name, values, Layout::OtherDomain(split, other), domain)
     }
 
     /// Closes the file.
     pub fn close(self) -> Result<()> {
-        let closed = self.comm.agree(self.file.close().map_err(Error::from));
-        closed.map_err(|error| error.in_file(&self.path))
+        self.end(Handle::close)
     }
 
     /// Closes and deletes the file.
     pub fn delete(self) -> Result<()> {
-        let (comm, path) = (self.comm.clone(), self.absolute_path.clone());
-        self.close()
-            .and(remove(&comm, &path).map_err(|error| error.in_file(&path)))
+        self.end(|handle| handle.close().and(handle.remove()))
+    }
+
+    fn end(self, how: impl FnOnce(&mut Handle) -> Result<()>) -> Result<()> {
+        let (mut handle, _) = self
+            .access
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
+        how(&mut handle).map_err(|error| error.in_file(&self.path))
     }
 
     pub(crate) fn agree<T>(&self, mine: Result<T>) -> Result<T> {
@@ -143,83 +177,79 @@ impl FieldFile {
             .map_err(|error| error.in_file(&self.path))
     }
 
-    /// Checks that all ranks ask for the same possible thing, and finds this one's share.
-    fn plan(
+    /// Checks, in one exchange, that all ranks ask for the same possible thing.
+    fn plan<T: Value>(
         &self,
-        name: Name,
-        action: Action,
+        (name, action): (Name, Action),
         shape: &[u64],
-        split: Split,
+        layout: Layout,
         domain: Option<&Domain>,
-    ) -> Result<Region> {
-        let region = domain::region(&self.comm, domain, split, shape, action);
-        let region =
-            region.and_then(|region| match (action, region.field_values()) {
-                _ if action != self.action => Err(Code::NOT_OPEN
-                    .because(format_args!("the file is open to {} only", self.action))),
-                (Action::Write, 0) => Err(Code::NO_VALUES.because("there are no values")),
-                (Action::Write, count) if count > MOST_VALUES => {
-                    Err(too_long(Code::TOO_LONG_TO_WRITE, count))
-                }
-                _ => Ok(region),
-            });
-        let key = |region: &Region| (name, action, split, region.field_shape());
-        let agreed = self
-            .comm
-            .agree_on("the field, its split or its shape", region, key);
-        agreed.map_err(|error| about(name)(error).in_file(&self.path))
-    }
-
-    /// On the I/O rank, makes room and writes the label. Also returns where the values go.
-    fn reserve(
-        &mut self,
-        name: Name,
-        label: &Label,
-        count: u64,
-    ) -> Result<Option<(Reservation, Words)>> {
-        let Books::Writing(writer) = &mut self.books else {
-            return Ok(None);
+    ) -> Result<Plan> {
+        let part = domain.map(|domain| domain.0);
+        let frame = Frame {
+            action,
+            part,
+            border: Frame::border_of(part),
+            is_alone: self.comm.size() == 1,
+            is_io_rank: self.comm.is_io_rank(),
+            rules: self.rules(),
+            packing: self.packing,
         };
-        let (storage, label) = (&mut Bytes(&self.file), label.encode());
-        let room = writer.reserve(storage, name, label.len() as u64 + count)?;
-        room.words().write(storage, &label)?;
-        let place = room.words().skip(label.len() as u64);
-        Ok(Some((room, place)))
-    }
-
-    /// On the I/O rank, finds a field of `count` values.
-    fn find(&self, name: Name, count: u64) -> Result<Option<(Label, Words)>> {
-        let Books::Reading(index) = &self.books else {
-            return Ok(None);
-        };
-        let field = index.field(&Bytes(&self.file), index.find(name)?)?;
-        match field.values.count {
-            found if found > MOST_VALUES => Err(too_long(Code::TOO_LONG_TO_READ, found)),
-            found if found != count => Err(Code::WRONG_SIZE
-                .because(format_args!("it has {found} values, and the array {count}"))),
-            _ => Ok(Some((field.label, field.values))),
+        let is_whole = frame.is_whole(layout, shape);
+        let mine = frame.region::<T>(layout, shape).and_then(|region| {
+            self.check_allowed(action, region.as_ref())?;
+            let filetype = Transfer::filetype(region.as_ref())?;
+            Ok((region, filetype))
+        });
+        let region = mine.as_ref().ok().and_then(|(region, _)| region.as_ref());
+        let [a, b] = ballot(Some((name, action, layout.common(), is_whole)));
+        let [c, d] = ballot(region.map(Region::field_shape));
+        let [e, f] = region.map_or([0; 2], |region| {
+            [region.field_values(), region.own_values()]
+        });
+        let (mine, [a, b, c, d, counts @ ..]) =
+            self.comm.agree_with_max(mine, [a, b, c, d, e, f])?;
+        check_unanimous([a, b], "the field or its split")?;
+        check_unanimous([c, d], "the field's shape")?;
+        if action == Action::Write && counts[0] == 0 {
+            return Err(Code::NO_VALUES.because("there are no values"));
         }
-        .map_err(about(name))
+        Ok(Plan {
+            transfer: Transfer::new(mine, counts, self.comm.spans_nodes()),
+            is_small: is_whole && counts[0] <= FEW_VALUES,
+        })
     }
 
-    fn share_place(&self, place: Option<Words>, count: u64) -> Words {
-        let encode = |place: Words| {
-            [
-                place.start.cast_signed(),
-                (place.order == ByteOrder::Big).into(),
-            ]
-        };
-        let told = self.comm.share(&place.map(encode).unwrap_or_default());
-        let order = if told[1] == 1 {
-            ByteOrder::Big
+    fn check_allowed(&self, action: Action, region: Option<&Region>) -> Result<()> {
+        let count = region.map_or(0, Region::field_values);
+        if action != self.action && self.rules() == Rules::Weftio {
+            Err(Code::NOT_OPEN.because(format_args!(
+                "the file is open to {} only; WEFTIO_MESONH_RULES=mesonh allows both directions",
+                self.action
+            )))
+        } else if action == Action::Write && count > MOST_VALUES {
+            Err(too_long(Code::TOO_LONG_TO_WRITE, count))
         } else {
-            ByteOrder::Little
-        };
-        Words {
-            start: told[0].cast_unsigned(),
-            count,
-            order,
+            Ok(())
         }
+    }
+}
+
+/// Where a field's values start and their byte order, as two words for the other ranks.
+fn encode_place(place: Words) -> [u64; 2] {
+    [place.start, (place.order == ByteOrder::Big).into()]
+}
+
+fn decode_place([start, is_big]: [u64; 2], count: u64) -> Words {
+    let order = if is_big == 1 {
+        ByteOrder::Big
+    } else {
+        ByteOrder::Little
+    };
+    Words {
+        start,
+        count,
+        order,
     }
 }
 
@@ -231,95 +261,4 @@ fn too_long(code: Code, count: u64) -> Error {
     code.because(format_args!(
         "{count} values are more than MésoNH's limit of {MOST_VALUES}"
     ))
-}
-
-fn open_distributed(comm: &IoComm, path: &Path, amode: Amode) -> Result<File> {
-    let hints = Hints {
-        mode: Some(Mode::Distributed),
-        ..Hints::default()
-    };
-    let file = File::open(&SimpleCommunicator::world(), path, amode, &hints).map_err(Error::from);
-    let file = comm.agree(file)?;
-    let hints = file.hints();
-    if hints.mode != Some(Mode::Distributed) || hints.io_rank as usize != comm.io_rank() {
-        return Err(Code::BAD_ARGUMENT.because("WEFTIO_HINTS changes the mode or the I/O rank"));
-    }
-    Ok(file)
-}
-
-fn open_to_read(comm: &IoComm, path: &Path) -> Result<(File, Books)> {
-    let file = open_distributed(comm, path, Amode::RDONLY)?;
-    let index = comm
-        .is_io_rank()
-        .then(|| Index::read(&Bytes(&file)))
-        .transpose();
-    let index = comm.agree(index.map_err(Error::from))?;
-    Ok((file, index.map_or(Books::NotTheIoRank, Books::Reading)))
-}
-
-/// A mode does not both read and write, so the index is read under an opening of its own.
-fn open_to_write(comm: &IoComm, path: &Path) -> Result<(File, Books)> {
-    let (existed, index) = match open_distributed(comm, path, Amode::RDONLY) {
-        Ok(file) => (true, comm.agree(index_unless_empty(comm, &file))?),
-        Err(error) if error.code == Code::NO_FILE => (false, None),
-        Err(error) => return Err(error),
-    };
-    let file = open_distributed(comm, path, Amode::WRONLY | Amode::CREATE)?;
-    let writer = comm.is_io_rank().then(|| match index {
-        Some(index) => Ok(Writer::resume(index)),
-        None => Writer::create(&mut Bytes(&file), Format::default()),
-    });
-    match comm.agree(writer.transpose().map_err(Error::from)) {
-        Ok(writer) => Ok((file, writer.map_or(Books::NotTheIoRank, Books::Writing))),
-        Err(error) => {
-            // A header that is cut short would stop the next run too.
-            let _ = if existed {
-                file.set_size(0).map_err(Error::from)
-            } else {
-                remove(comm, path)
-            };
-            Err(error)
-        }
-    }
-}
-
-fn index_unless_empty(comm: &IoComm, file: &File) -> Result<Option<Index>> {
-    if !comm.is_io_rank() || file.size()? == 0 {
-        return Ok(None);
-    }
-    Ok(Some(Index::read(&Bytes(file))?))
-}
-
-fn remove(comm: &IoComm, path: &Path) -> Result<()> {
-    let removed = comm
-        .is_io_rank()
-        .then(|| File::delete(path, &Hints::default()));
-    comm.agree(removed.unwrap_or(Ok(())).map_err(Error::from))
-}
-
-/// The I/O rank's own access to a file that has its plain view.
-struct Bytes<'a>(&'a File);
-
-impl Storage for Bytes<'_> {
-    fn size(&self) -> io::Result<u64> {
-        self.0.size().map_err(io::Error::other)
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let read = self
-            .0
-            .read(Access::independent(Position::At(offset)), buffer);
-        if read.map_err(io::Error::other)? < buffer.len() {
-            return Err(io::Error::other(
-                "truncated file: it has shrunk since it was opened",
-            ));
-        }
-        Ok(())
-    }
-
-    fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.0
-            .write(Access::independent(Position::At(offset)), bytes)
-            .map_err(io::Error::other)
-    }
 }

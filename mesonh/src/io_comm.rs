@@ -1,5 +1,6 @@
 //! The ranks of a run, and how they come to share one outcome.
 
+use std::ffi::c_int;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -8,7 +9,7 @@ use weftio_collective::{Comm, SharedError, broadcast, broadcast_words};
 use weftio_datatype::to_usize;
 use weftio_hints::{Environment, When};
 
-use crate::{Code, Error, Result};
+use crate::{Code, Error, Result, Rules};
 
 /// All ranks of `MPI_COMM_WORLD`, of which one does the I/O.
 #[derive(Clone)]
@@ -17,11 +18,16 @@ pub struct IoComm {
     rank: usize,
     size: usize,
     io_rank: usize,
+    /// The rank in `MPI_COMM_WORLD`, which differs from `rank` in a subgroup.
+    world_rank: usize,
+    rules: Rules,
+    /// Whether the environment sets `weftio_mode`, and so has a say in how files are opened.
+    mode_is_set: bool,
 }
 
 impl IoComm {
-    /// Starts MPI if the program has not, and takes the I/O rank from the hint `weftio_io_rank`
-    /// in rank 0's environment. Collective.
+    /// Starts MPI if the program has not. Rank 0's environment gives the I/O rank, by the hint
+    /// `weftio_io_rank`, and the [`Rules`]. Collective.
     pub fn world() -> Result<Self> {
         weftio::host::start();
         let mut channel = weftio::host::world_comm()?;
@@ -32,7 +38,14 @@ impl IoComm {
             &[],
             When::Open,
         );
-        let [io_rank] = channel.bcast(0, [hints.io_rank.into()]).map(to_usize);
+        let rules = (rank == 0).then(Rules::from_environment).transpose();
+        let mine = [
+            if rank == 0 { hints.io_rank.into() } else { 0 },
+            (rules == Ok(Some(Rules::MesoNh))).into(),
+            hints.mode.is_some().into(),
+        ];
+        let (_, [io_rank, follows_mesonh, mode_is_set]) = channel.agree_with_max(rules, mine)?;
+        let io_rank = to_usize(io_rank);
         if io_rank >= size {
             let cause = format!("weftio_io_rank is {io_rank}, and there are {size} ranks");
             return Err(Code::BAD_ARGUMENT.because(cause));
@@ -42,7 +55,41 @@ impl IoComm {
             rank,
             size,
             io_rank,
+            world_rank: rank,
+            rules: if follows_mesonh == 1 {
+                Rules::MesoNh
+            } else {
+                Rules::Weftio
+            },
+            mode_is_set: mode_is_set == 1,
         })
+    }
+
+    /// The ranks of the communicator that has this Fortran handle. They keep the I/O rank if it
+    /// is among them, and else their first takes its place. Collective over those ranks.
+    pub(crate) fn subgroup(&self, handle: c_int) -> Result<Self> {
+        let mut channel = weftio::host::fortran_comm(handle)
+            .map_err(|error| Code::BAD_ARGUMENT.because(error.cause()).about("COMM"))?;
+        let (rank, size) = (channel.rank(), channel.size());
+        let [io_rank] = channel.max([if self.is_io_rank() { rank as u64 } else { 0 }]);
+        Ok(Self {
+            channel: Arc::new(Mutex::new(channel)),
+            rank,
+            size,
+            io_rank: to_usize(io_rank),
+            ..*self
+        })
+    }
+
+    /// The rules for the files that are opened from now on.
+    pub fn rules(&self) -> Rules {
+        self.rules
+    }
+
+    /// Chooses the rules, in place of the environment. Open files keep theirs. Collective.
+    pub fn set_rules(&mut self, rules: Rules) -> Result<()> {
+        self.rules = self.agree_on("the rules", Ok(rules), |&rules| rules)?;
+        Ok(())
     }
 
     /// This rank's number.
@@ -64,6 +111,18 @@ impl IoComm {
         self.rank == self.io_rank
     }
 
+    pub(crate) fn world_rank(&self) -> usize {
+        self.world_rank
+    }
+
+    pub(crate) fn mode_is_set(&self) -> bool {
+        self.mode_is_set
+    }
+
+    pub(crate) fn spans_nodes(&self) -> bool {
+        self.channel().topology().nodes() > 1
+    }
+
     fn channel(&self) -> MutexGuard<'_, Comm> {
         weftio::lock(&self.channel)
     }
@@ -81,13 +140,20 @@ impl IoComm {
         mine: Result<T>,
         key: impl FnOnce(&T) -> K,
     ) -> Result<T> {
-        let mine = self.agree(mine)?;
-        let mut hasher = DefaultHasher::new();
-        key(&mine).hash(&mut hasher);
-        if !self.channel().all_equal([hasher.finish(), 0])[0] {
-            return Err(Code::BAD_ARGUMENT.because(format_args!("the ranks disagree on {what}")));
-        }
-        Ok(mine)
+        let vote = mine.as_ref().ok().map(key);
+        let (mine, votes) = self.agree_with_max(mine, ballot(vote))?;
+        check_unanimous(votes, what).map(|()| mine)
+    }
+
+    /// As [`agree`](Self::agree), in an exchange that also finds the greatest of each of `words`.
+    pub(crate) fn agree_with_max<T, const N: usize>(
+        &self,
+        mine: Result<T>,
+        words: [u64; N],
+    ) -> Result<(T, [u64; N])> {
+        let outcome = self.channel().agree_with_max(mine, words);
+        // By now all ranks have failed or none, but each that failed by itself has its own error.
+        outcome.or_else(|error| self.agree(Err(error)))
     }
 
     /// As [`agree`](Self::agree), but the code is the bitwise OR of all, as `CLOSE_ll` wants.
@@ -103,11 +169,20 @@ impl IoComm {
         self.agree(mine).map_err(|error| Code(all).because(error))
     }
 
-    /// Gives every rank the `words` of the I/O rank.
-    pub(crate) fn share(&self, words: &[i64]) -> Vec<i64> {
-        let words: Vec<_> = words.iter().map(|word| word.cast_unsigned()).collect();
-        let words = broadcast_words(self.channel().transport(), self.io_rank, &words);
-        words.into_iter().map(u64::cast_signed).collect()
+    /// Gives every rank the words or the error of the I/O rank. The others pass `None`. There must
+    /// be a word at least, since an empty message announces the error.
+    pub(crate) fn share(&self, words: Option<Result<Vec<i64>>>) -> Result<Vec<i64>> {
+        let words = words.unwrap_or(Ok(Vec::new()));
+        let sent = words.iter().flatten().map(|word| word.cast_unsigned());
+        let told = broadcast_words(
+            self.channel().transport(),
+            self.io_rank,
+            &Vec::from_iter(sent),
+        );
+        if told.is_empty() {
+            return self.agree(words);
+        }
+        Ok(told.into_iter().map(u64::cast_signed).collect())
     }
 
     /// Gives every rank the records of all, in order of rank.
@@ -125,6 +200,24 @@ impl IoComm {
             .map(|record| record.map(u32::from_le_bytes))
             .collect()
     }
+}
+
+/// Two words whose greatest over all ranks tell whether they have the same `vote`. A rank without
+/// a vote has no effect on them.
+pub(crate) fn ballot(vote: Option<impl Hash>) -> [u64; 2] {
+    vote.map_or([0; 2], |vote| {
+        let mut hasher = DefaultHasher::new();
+        vote.hash(&mut hasher);
+        [hasher.finish(), !hasher.finish()]
+    })
+}
+
+/// Reads the maximum of the [`ballot`]s on `what`.
+pub(crate) fn check_unanimous([vote, complement]: [u64; 2], what: &str) -> Result<()> {
+    if vote == !complement || [vote, complement] == [0; 2] {
+        return Ok(());
+    }
+    Err(Code::BAD_ARGUMENT.because(format_args!("the ranks disagree on {what}")))
 }
 
 impl SharedError for Error {

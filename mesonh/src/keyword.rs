@@ -5,9 +5,9 @@ use std::fmt;
 use weftio_hints::Mode;
 use weftio_lfi::printable;
 
-use crate::{Code, Result};
+use crate::{Code, Result, Rules, Strips};
 
-/// A file is open for one or the other, never both.
+/// What a file is opened for, or which way a field goes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Action {
     /// `READ`
@@ -93,4 +93,20 @@ impl Keyword for Split {
         ("ZZ", Self::Whole),
         ("", Self::Whole),
     ];
+}
+
+impl Keyword for Strips {
+    const ARGUMENT: &'static str = "HLBTYPE";
+    const CHOICES: &'static [(&'static str, Self)] = &[
+        ("LBX", Self::X),
+        ("LBXU", Self::Xu),
+        ("LBY", Self::Y),
+        ("LBYV", Self::Yv),
+    ];
+}
+
+impl Keyword for Rules {
+    const ARGUMENT: &'static str = "the choice of rules";
+    const CHOICES: &'static [(&'static str, Self)] =
+        &[("WEFTIO", Self::Weftio), ("MESONH", Self::MesoNh)];
 }

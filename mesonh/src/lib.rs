@@ -1,8 +1,10 @@
 //! The I/O layer of the MésoNH weather model, on weftio.
 //!
 //! A [`FieldFile`] is an LFI file of fields, which may be split over the ranks as a [`Domain`]
-//! says. A [`UnitTable`] is all the logic of MésoNH's Fortran routines; the modules in `fortran/`
-//! only pass arguments to it, and execute the I/O statements that it asks for.
+//! says. It also takes [`LateralBoundary`] strips, a [`FieldBox`] cut from a field, and the
+//! [`Packing`] of 1-D and 2-D runs. A [`UnitTable`] is all the logic of MésoNH's Fortran routines;
+//! the modules in `fortran/` only pass arguments to it, and execute the I/O statements that it asks
+//! for.
 //!
 //! ```
 //! use weftio_mesonh::{Action, Array, ArrayMut, FieldFile, Label, Name, Split, IoComm};
@@ -33,7 +35,9 @@ mod error;
 mod field_file;
 mod io_comm;
 mod keyword;
+mod layout;
 mod region;
+mod rules;
 mod transfer;
 mod unit_table;
 mod units;
@@ -46,6 +50,8 @@ pub use error::{Code, Error, Result};
 pub use field_file::FieldFile;
 pub use io_comm::IoComm;
 pub use keyword::{Action, Split};
+pub use layout::{BoxSource, FieldBox, LateralBoundary, OtherDomain, Packing, Strips};
+pub use rules::Rules;
 pub use unit_table::{FieldRequest, FmOptions, UnitTable};
 pub use units::{Fortran, Unit};
 pub use value::{Logical, Value};

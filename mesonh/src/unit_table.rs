@@ -1,24 +1,28 @@
 //! The routines that Fortran calls, and the files that they have open.
 //!
-//! Files are known by the name given at open. All routines but [`UnitTable::look`] are collective,
-//! and start by making sure that the ranks ask for the same thing.
+//! Files are known by the name given at open. Unless it says otherwise, a routine is collective,
+//! and starts by making sure that the ranks ask for the same thing.
 
-use std::collections::HashMap;
-use std::ffi::OsStr;
+use std::collections::{HashMap, HashSet};
+use std::ffi::{OsStr, c_int};
 use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use weftio_hints::Mode;
 
+use self::listing::{warn, warn_alone};
 use crate::keyword::{Fate, Keyword};
 use crate::units::{Connection, open_sink};
-use crate::{Action, Code, Domain, Fortran, IoComm, Part, Result, Unit};
+use crate::{Action, Code, Domain, Fortran, IoComm, Packing, Part, Result, Rules, Unit};
 
+mod booking;
+mod fields;
 mod fm;
 mod listing;
 
-pub use fm::{FieldRequest, FmOptions};
+pub use fields::FieldRequest;
+pub use fm::FmOptions;
 
 /// The units that MésoNH hands out.
 const UNITS: RangeInclusive<Unit> = 11..=311;
@@ -30,12 +34,19 @@ pub struct UnitTable<F> {
     comm: IoComm,
     fortran: F,
     domain: Option<Domain>,
+    packing: Packing,
     files: HashMap<PathBuf, Open>,
+    /// The units that `IONEWFLU` has booked.
+    nameless_units: Vec<Unit>,
+    /// The names last opened, or tried, on a communicator of the caller's. If one is closed when it
+    /// is not open, the ranks outside that communicator will not come.
+    subgroup_names: HashSet<PathBuf>,
 }
 
 enum Open {
     Unit(Connection),
     Fields(Box<fm::Fields>),
+    Booked(Unit),
 }
 
 impl Open {
@@ -43,6 +54,7 @@ impl Open {
         match self {
             Self::Unit(connection) => connection.unit(),
             Self::Fields(fields) => fields.unit,
+            Self::Booked(unit) => Some(*unit),
         }
     }
 }
@@ -57,7 +69,10 @@ impl<F: Fortran> UnitTable<F> {
             comm,
             fortran,
             domain: None,
+            packing: Packing::default(),
             files: HashMap::new(),
+            nameless_units: Vec::new(),
+            subgroup_names: HashSet::new(),
         })
     }
 
@@ -72,6 +87,14 @@ impl<F: Fortran> UnitTable<F> {
         &self.comm
     }
 
+    /// `SET_IO_RULES_ll`, which takes `WEFTIO` or `MESONH`.
+    pub fn set_rules(&mut self, rules: &[u8]) -> Result<()> {
+        let rules = self.comm.agree(Rules::parse(rules));
+        rules
+            .and_then(|rules| self.comm.set_rules(rules))
+            .inspect_err(|error| warn(&self.comm, "SET_IO_RULES_ll", error))
+    }
+
     /// `OPEN_ll`. In DISTRIBUTED mode only the I/O rank gets a unit.
     pub fn open(
         &mut self,
@@ -81,7 +104,34 @@ impl<F: Fortran> UnitTable<F> {
         has_lfipar: bool,
         given: &F::Specifiers,
     ) -> Result<Option<Unit>> {
+        self.open_on(None, file, (mode, has_lfipar), action, given)
+    }
+
+    /// `OPEN_ll` with `COMM`, the Fortran handle of a communicator. Only its ranks call this, and
+    /// close the file.
+    pub fn open_on(
+        &mut self,
+        handle: Option<c_int>,
+        file: &[u8],
+        (mode, has_lfipar): (Option<&[u8]>, bool),
+        action: &[u8],
+        given: &F::Specifiers,
+    ) -> Result<Option<Unit>> {
         let name = path(file);
+        let comm = match handle {
+            None => {
+                self.subgroup_names.remove(name);
+                self.comm.clone()
+            }
+            Some(handle) => {
+                self.subgroup_names.insert(name.to_owned());
+                let comm = self
+                    .comm
+                    .subgroup(handle)
+                    .map_err(|error| error.in_file(name));
+                comm.inspect_err(|error| warn_alone("OPEN_ll", error))?
+            }
+        };
         let asked = (|| {
             let mode = mode.map_or(Ok(Mode::Global), Mode::parse)?;
             if mode == Mode::Distributed && !has_lfipar {
@@ -90,14 +140,12 @@ impl<F: Fortran> UnitTable<F> {
             Ok((mode, Action::parse(action)?, self.unit_for(name)?))
         })();
         let asked = asked.map_err(|error| error.in_file(name));
-        let (mode, action, unit) = self
-            .comm
+        let (mode, action, unit) = comm
             .agree_on("the mode and the action", asked, |&(mode, action, _)| {
                 (mode as u8, action)
             })
-            .inspect_err(|error| self.warn("OPEN_ll", error))?;
-        let connection =
-            Connection::open(&self.comm, &self.fortran, unit, (name, mode, action), given)?;
+            .inspect_err(|error| warn(&comm, "OPEN_ll", error))?;
+        let connection = Connection::open(&comm, &self.fortran, unit, (name, mode, action), given)?;
         let unit = connection.unit();
         self.files.insert(name.to_owned(), Open::Unit(connection));
         Ok(unit)
@@ -109,15 +157,38 @@ impl<F: Fortran> UnitTable<F> {
         let fate = status
             .map_or(Ok(Fate::Keep), Fate::parse)
             .map_err(|error| error.in_file(name));
-        let closed = self.close_file(name, fate);
-        closed.inspect_err(|error| {
-            if !checked {
-                self.warn("CLOSE_ll", error);
+        let closers = self.closers(name);
+        self.close_file(name, fate)
+            .inspect_err(|error| match &closers {
+                _ if checked => {}
+                Some(comm) => warn(comm, "CLOSE_ll", error),
+                None => warn_alone("CLOSE_ll", error),
+            })
+    }
+
+    /// `FLUSH_ll`. Not collective. A failure that the caller does not check is printed.
+    pub fn flush(&self, file: &[u8], checked: bool) -> Result<()> {
+        let name = path(file);
+        let flushed = match self.files.get(name) {
+            None => Err(Code::NOTHING_TO_CLOSE.because("not open")),
+            // Fields pass through no unit, and no buffer keeps them after a call.
+            Some(Open::Fields(_)) => Ok(()),
+            Some(open) => {
+                let connected = open.unit().filter(|&unit| !self.fortran.is_free(unit));
+                connected.map_or(Ok(()), |unit| self.fortran.flush(unit))
             }
-        })
+        };
+        flushed
+            .map_err(|error| error.in_file(name))
+            .inspect_err(|error| {
+                if !checked {
+                    warn_alone("FLUSH_ll", error);
+                }
+            })
     }
 
     /// `FMLOOK_ll`: the unit of an open file, or standard output for a listing that is not open.
+    /// Not collective.
     pub fn look(&self, file: &[u8], listing: &[u8]) -> Result<Option<Unit>> {
         let name = path(file);
         match self.files.get(name) {
@@ -157,7 +228,7 @@ impl<F: Fortran> UnitTable<F> {
         self.domain = declared.as_ref().ok().copied();
         declared
             .map(drop)
-            .inspect_err(|error| self.warn("SET_DOMAIN_ll", error))
+            .inspect_err(|error| warn(&self.comm, "SET_DOMAIN_ll", error))
     }
 
     /// A free unit for a file that is not open yet.
@@ -168,11 +239,26 @@ impl<F: Fortran> UnitTable<F> {
         if self.files.contains_key(name) {
             return Err(Code::BAD_ARGUMENT.because("already open"));
         }
-        let taken: Vec<Unit> = self.files.values().filter_map(Open::unit).collect();
+        self.free_unit()
+    }
+
+    fn free_unit(&self) -> Result<Unit> {
+        let mut taken: Vec<Unit> = self.files.values().filter_map(Open::unit).collect();
+        taken.extend(&self.nameless_units);
         UNITS
             .into_iter()
             .find(|unit| !taken.contains(unit) && self.fortran.is_free(*unit))
             .ok_or_else(|| Code::BAD_ARGUMENT.because(format_args!("no unit in {UNITS:?} is free")))
+    }
+
+    /// The ranks that close a name together, unless each does so alone.
+    fn closers(&self, name: &Path) -> Option<IoComm> {
+        match self.files.get(name) {
+            Some(Open::Unit(connection)) => Some(connection.comm.clone()),
+            Some(Open::Booked(_)) => None,
+            None if self.subgroup_names.contains(name) => None,
+            Some(Open::Fields(_)) | None => Some(self.comm.clone()),
+        }
     }
 
     fn close_file(&mut self, name: &Path, fate: Result<Fate>) -> Result<()> {
@@ -180,14 +266,18 @@ impl<F: Fortran> UnitTable<F> {
             None => Err(Code::NOTHING_TO_CLOSE.because("not open").in_file(name)),
             Some(open) => fate.map(|fate| (fate, matches!(open, Open::Fields(_)).then_some(name))),
         };
-        let (fate, _) = self
-            .comm
-            .agree_on("what to close, and how", asked, |&asked| asked)?;
+        let (fate, _) = match self.closers(name) {
+            Some(comm) => comm.agree_on("what to close, and how", asked, |&asked| asked)?,
+            None => asked?,
+        };
         match self.files.remove(name).expect("found above") {
             Open::Unit(connection) => connection
-                .close(&self.comm, &self.fortran, fate)
+                .close(&self.fortran, fate)
                 .map_err(|error| error.in_file(name)),
             Open::Fields(fields) => fields.close(fate),
+            Open::Booked(unit) => self
+                .close_booked(name, unit, fate)
+                .map_err(|error| error.in_file(name)),
         }
     }
 }

@@ -37,13 +37,19 @@ pub trait Fortran {
     /// `CLOSE`, keeping the file.
     fn close(&self, unit: Unit) -> Result<()>;
 
+    /// `FLUSH`. An implementation that buffers nothing can leave it out.
+    fn flush(&self, _unit: Unit) -> Result<()> {
+        Ok(())
+    }
+
     /// Writes a line, and tells whether that worked.
     fn print(&self, unit: Unit, line: &str) -> bool;
 }
 
 /// What one rank has of a file that was opened in some mode.
-#[derive(Debug)]
 pub(crate) struct Connection {
+    /// The ranks that have opened it.
+    pub comm: IoComm,
     unit: Option<Unit>,
     /// The file, on the one rank that may delete it.
     owned: Option<PathBuf>,
@@ -63,8 +69,9 @@ impl Connection {
         let preset = mode.preset(action == Action::Write);
         let mut path = name.to_owned();
         if preset.per_rank_name {
-            path.as_mut_os_string()
-                .push(rank_suffix(u32::try_from(comm.rank()).unwrap_or(u32::MAX)));
+            path.as_mut_os_string().push(rank_suffix(
+                u32::try_from(comm.world_rank()).unwrap_or(u32::MAX),
+            ));
         }
         let owns = preset.per_rank_name || comm.is_io_rank();
         let created = owns && path.symlink_metadata().is_err();
@@ -78,6 +85,7 @@ impl Connection {
                 .map(|()| Some(unit)),
         };
         let connection = Self {
+            comm: comm.clone(),
             unit: connected.clone().unwrap_or(None),
             // The program may change directory before it deletes the file.
             owned: owns.then(|| std::path::absolute(&path).unwrap_or_else(|_| path.clone())),
@@ -106,7 +114,8 @@ impl Connection {
     }
 
     /// Collective. Once it returns, what was written is there for any rank to open.
-    pub fn close(self, comm: &IoComm, fortran: &impl Fortran, fate: Fate) -> Result<()> {
+    pub fn close(self, fortran: &impl Fortran, fate: Fate) -> Result<()> {
+        let comm = &self.comm;
         comm.combine(self.unit.map_or(Ok(()), |unit| fortran.close(unit)))?;
         match fate {
             Fate::Keep => Ok(()),

@@ -5,6 +5,9 @@ pub trait Value: Copy {
     /// What the type is called in messages.
     const NAME: &'static str;
 
+    /// The most dimensions with which an array of this type is packed. It takes two at least.
+    const MOST_PACKED_DIMENSIONS: usize = 0;
+
     /// The word that stands for this value.
     fn to_word(self) -> i64;
 
@@ -14,11 +17,14 @@ pub trait Value: Copy {
 
 impl Value for f64 {
     const NAME: &'static str = "a 64-bit real";
+    const MOST_PACKED_DIMENSIONS: usize = 5;
 
+    #[inline]
     fn to_word(self) -> i64 {
         self.to_bits().cast_signed()
     }
 
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         Some(Self::from_bits(word.cast_unsigned()))
     }
@@ -26,7 +32,9 @@ impl Value for f64 {
 
 impl Value for f32 {
     const NAME: &'static str = "a 32-bit real";
+    const MOST_PACKED_DIMENSIONS: usize = 5;
 
+    #[inline]
     fn to_word(self) -> i64 {
         f64::from(self).to_word()
     }
@@ -35,6 +43,7 @@ impl Value for f32 {
         clippy::cast_possible_truncation,
         reason = "rounding is meant; overflow is checked"
     )]
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         let wide = f64::from_word(word)?;
         Some(wide as f32).filter(|narrow| narrow.is_finite() == wide.is_finite())
@@ -43,11 +52,14 @@ impl Value for f32 {
 
 impl Value for i64 {
     const NAME: &'static str = "a 64-bit integer";
+    const MOST_PACKED_DIMENSIONS: usize = 2;
 
+    #[inline]
     fn to_word(self) -> i64 {
         self
     }
 
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         Some(word)
     }
@@ -55,11 +67,14 @@ impl Value for i64 {
 
 impl Value for i32 {
     const NAME: &'static str = "a 32-bit integer";
+    const MOST_PACKED_DIMENSIONS: usize = 2;
 
+    #[inline]
     fn to_word(self) -> i64 {
         self.into()
     }
 
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         word.try_into().ok()
     }
@@ -69,10 +84,12 @@ impl Value for i32 {
 impl Value for u8 {
     const NAME: &'static str = "a character";
 
+    #[inline]
     fn to_word(self) -> i64 {
         self.into()
     }
 
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         weftio_lfi::character(word)
     }
@@ -98,10 +115,12 @@ impl From<Logical> for bool {
 impl Value for Logical {
     const NAME: &'static str = "a logical";
 
+    #[inline]
     fn to_word(self) -> i64 {
         bool::from(self).into()
     }
 
+    #[inline]
     fn from_word(word: i64) -> Option<Self> {
         Some((word == 1).into())
     }

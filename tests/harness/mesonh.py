@@ -1,5 +1,6 @@
 """Building programs against the MésoNH modules, and looking into the files that they write."""
 
+import hashlib
 import json
 import struct
 import sys
@@ -15,16 +16,19 @@ from .runner import Runner
 PROGRAMS = ROOT / "tests/programs/mesonh"
 
 
-def build(mpi: Runner, source: str | Path, *flags: str) -> Path:
-    """Compiles as a user does, with nothing but pkg-config's flags."""
+def build(mpi: Runner, source: str | Path, *flags: str, uses: Sequence[str] = ()) -> Path:
+    """Compiles as a user does, with nothing but pkg-config's flags. `uses` are further modules."""
     if not mpi.host.has_fortran:
         pytest.skip(f"{mpi.host.mpicc} comes without Fortran bindings")
     package = execute(
         ["pkg-config", "--cflags", "--libs", f"weftio-mesonh-{mpi.host.abi}"],
         env={"PKG_CONFIG_PATH": str(mpi.host.prefix / "lib/pkgconfig")},
     )
-    sources = PROGRAMS / "checks.f90", PROGRAMS / source
-    return mpi.compile(*sources, flags=[*flags, *package.stdout.split()])
+    sources = (PROGRAMS / name for name in ("checks.f90", *uses, source))
+    # Programs are cached by their command, and must be built again when the modules change.
+    modules = sorted((mpi.host.prefix / f"lib/weftio/mesonh-{mpi.host.abi}").glob("*.mod"))
+    digest = hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()
+    return mpi.compile(*sources, flags=[*flags, f"-DMODULES={digest}", *package.stdout.split()])
 
 
 def oracle(

@@ -6,7 +6,7 @@ use std::ffi::{c_int, c_void};
 use std::marker::PhantomData;
 use std::{ptr, slice};
 
-use weftio_mesonh::{Array, ArrayMut, Code, Dimension, FieldRequest, Label, Result};
+use weftio_mesonh::{Array, ArrayMut, Code, Dimension, FieldRequest, Label, Packing, Result};
 
 /// A string that is lent for one call. An absent one has no address.
 #[derive(Clone, Copy)]
@@ -92,7 +92,7 @@ impl Values {
     }
 }
 
-/// The arguments that `FMREAD` and `FMWRIT` share.
+/// The arguments that all routines for fields share.
 #[repr(C)]
 pub struct Request<'a> {
     file: Text<'a>,
@@ -102,6 +102,8 @@ pub struct Request<'a> {
     comment: Text<'a>,
     grid: *mut c_int,
     comment_length: *mut c_int,
+    packs_1d: bool,
+    packs_2d: bool,
 }
 
 impl<'a> Request<'a> {
@@ -114,6 +116,14 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// What the variables of `MODD_IO_ll` say now. The program may assign them directly.
+    pub fn packing(&self) -> Packing {
+        Packing {
+            one_d: self.packs_1d,
+            two_d: self.packs_2d,
+        }
+    }
+
     /// `KGRID`, `KLENCH` and `HCOMMENT`.
     pub fn label(&self) -> (c_int, c_int, &'a [u8]) {
         // SAFETY: both point at the caller's integers.
@@ -123,7 +133,7 @@ impl<'a> Request<'a> {
     /// Assigns `KGRID`, `KLENCH` and `HCOMMENT`.
     ///
     /// # Safety
-    /// The request must come from `FMREAD`, where these three are `INTENT(INOUT)`.
+    /// The request must come from `FMREAD` or `FMREAD_LB`, where these three are `INTENT(INOUT)`.
     pub unsafe fn set_label(&self, label: &Label) {
         let mut comment = label.comment().to_vec();
         let length = c_int::try_from(comment.len()).unwrap_or(c_int::MAX);

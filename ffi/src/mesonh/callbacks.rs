@@ -31,6 +31,7 @@ pub struct Callbacks {
     unit_of: extern "C" fn(Text) -> Unit,
     open: extern "C" fn(Unit, Text, bool, bool, Specifiers, &mut Message) -> c_int,
     close: extern "C" fn(Unit, &mut Message) -> c_int,
+    flush: extern "C" fn(Unit, &mut Message) -> c_int,
     print: extern "C" fn(Unit, Text) -> bool,
 }
 
@@ -61,6 +62,10 @@ impl Fortran for Callbacks {
 
     fn close(&self, unit: Unit) -> Result<()> {
         statement(|message| (self.close)(unit, message))
+    }
+
+    fn flush(&self, unit: Unit) -> Result<()> {
+        statement(|message| (self.flush)(unit, message))
     }
 
     fn print(&self, unit: Unit, line: &str) -> bool {

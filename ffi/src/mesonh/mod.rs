@@ -2,15 +2,16 @@
 
 mod arguments;
 mod callbacks;
+mod fields;
 
 use std::ffi::c_int;
 use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 
-use weftio_mesonh::{Code, DateTime, FmOptions, IoComm, Logical, Result, Unit, UnitTable};
+use weftio_mesonh::{Code, FmOptions, IoComm, Result, Rules, Unit, UnitTable};
 
-use arguments::{Element, Request, Text, Values};
+use arguments::Text;
 use callbacks::{Callbacks, Specifiers};
 
 /// The unit of a rank that has none.
@@ -28,22 +29,6 @@ fn run(routine: impl FnOnce(&mut UnitTable<Callbacks>) -> Result<()>) -> c_int {
         // The cause was printed, by `weftio_mesonh_start` or by the panic.
         Ok(None) | Err(_) => Code::IO.0,
     }
-}
-
-/// Evaluates `$body` with `$T` standing for the type of an array's elements.
-macro_rules! with_element_type {
-    ($values:expr, $T:ident => $body:expr) => {
-        with_element_type!($values, $T => $body;
-            Real32 f32, Real64 f64, Int32 i32, Int64 i64, Logical Logical, Character u8)
-    };
-    ($values:expr, $T:ident => $body:expr; $($element:ident $type:ty),*) => {
-        match $values.element {
-            $(Element::$element => {
-                type $T = $type;
-                $body
-            })*
-        }
-    };
 }
 
 #[unsafe(no_mangle)]
@@ -71,16 +56,17 @@ extern "C" fn weftio_mesonh_open(
     mode: Text,
     action: Text,
     has_lfipar: bool,
+    comm: Option<&c_int>,
     given: Specifiers,
     unit: &mut Unit,
 ) -> c_int {
     *unit = NO_UNIT;
     run(|unit_table| {
-        let opened = unit_table.open(
+        let opened = unit_table.open_on(
+            comm.copied(),
             file.bytes(),
-            mode.optional(),
+            (mode.optional(), has_lfipar),
             action.bytes(),
-            has_lfipar,
             &given,
         );
         opened.map(|found| *unit = found.unwrap_or(NO_UNIT))
@@ -90,6 +76,41 @@ extern "C" fn weftio_mesonh_open(
 #[unsafe(no_mangle)]
 extern "C" fn weftio_mesonh_close(file: Text, status: Text, checked: bool) -> c_int {
     run(|unit_table| unit_table.close(file.bytes(), status.optional(), checked))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_mesonh_flush(file: Text, checked: bool) -> c_int {
+    run(|unit_table| unit_table.flush(file.bytes(), checked))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_mesonh_book_unit() -> Unit {
+    let mut unit = NO_UNIT;
+    run(|unit_table| unit_table.book_unit().map(|booked| unit = booked));
+    unit
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_mesonh_book(file: Text, listing: Text, unit: &mut Unit) -> c_int {
+    *unit = NO_UNIT;
+    run(|unit_table| {
+        unit_table
+            .book(file.bytes(), listing.bytes())
+            .map(|booked| *unit = booked)
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_mesonh_set_rules(rules: Text) -> c_int {
+    run(|unit_table| unit_table.set_rules(rules.bytes()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn weftio_mesonh_follows_model() -> bool {
+    let unit_table = weftio::lock(&UNIT_TABLE);
+    unit_table
+        .as_ref()
+        .is_some_and(|table| table.comm().rules() == Rules::MesoNh)
 }
 
 #[unsafe(no_mangle)]
@@ -107,6 +128,7 @@ extern "C" fn weftio_mesonh_fm_open(
     file: Text,
     action: Text,
     listing: Text,
+    predicted: c_int,
     file_type: c_int,
     verbosity: c_int,
     given: Specifiers,
@@ -118,11 +140,11 @@ extern "C" fn weftio_mesonh_fm_open(
         verbosity,
     };
     run(|unit_table| {
-        let opened = unit_table.fm_open(
+        let opened = unit_table.fm_open_predicting(
             file.bytes(),
             action.bytes(),
             listing.bytes(),
-            options,
+            (options, predicted.try_into().unwrap_or(0)),
             &given,
         );
         opened.map(|count| *articles = narrow(count))
@@ -143,52 +165,6 @@ extern "C" fn weftio_mesonh_set_domain(
     border: c_int,
 ) -> c_int {
     run(|unit_table| unit_table.set_domain(*points, *origin, *part, halo, border))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn weftio_mesonh_write(request: &Request, values: &Values) -> c_int {
-    run(|unit_table| {
-        with_element_type!(values, T => {
-            // SAFETY: `T` is the elements' type.
-            let array = unsafe { values.array::<T>() };
-            unit_table.write(request.field(), request.label(), array)
-        })
-    })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn weftio_mesonh_read(request: &Request, values: &Values) -> c_int {
-    run(|unit_table| {
-        let label = with_element_type!(values, T => {
-            // SAFETY: `T` is the elements' type, and the array is `FMREAD`'s.
-            let array = unsafe { values.array_mut::<T>() };
-            unit_table.read(request.field(), array)?
-        });
-        // SAFETY: the request is `FMREAD`'s.
-        unsafe { request.set_label(&label) };
-        Ok(())
-    })
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn weftio_mesonh_write_date(request: &Request, day: &[c_int; 3], seconds: f64) -> c_int {
-    let date = DateTime { day: *day, seconds };
-    run(|unit_table| unit_table.write_date(request.field(), request.label().0, date))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn weftio_mesonh_read_date(
-    request: &Request,
-    day: &mut [c_int; 3],
-    seconds: &mut f64,
-) -> c_int {
-    run(|unit_table| {
-        let (date, label) = unit_table.read_date(request.field())?;
-        (*day, *seconds) = (date.day, date.seconds);
-        // SAFETY: the request is `FMREAD`'s.
-        unsafe { request.set_label(&label) };
-        Ok(())
-    })
 }
 
 fn narrow(number: impl TryInto<c_int>) -> c_int {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::{Open, UnitTable};
-use crate::{Error, Fortran, Unit};
+use crate::{Error, Fortran, IoComm, Unit};
 
 impl<F: Fortran> UnitTable<F> {
     /// Writes a line in the listing, or on standard output if the listing is not open.
@@ -32,13 +32,6 @@ impl<F: Fortran> UnitTable<F> {
         }
     }
 
-    /// For the routines that have no listing.
-    pub(super) fn warn(&self, routine: &str, error: &Error) {
-        if self.comm.is_io_rank() {
-            let _ = writeln!(io::stderr(), "weftio: {}", complaint(routine, error));
-        }
-    }
-
     /// The listing may also have been opened by a plain `OPEN`.
     fn listing_unit(&self, listing: &Path) -> Option<Unit> {
         match self.files.get(listing) {
@@ -46,6 +39,18 @@ impl<F: Fortran> UnitTable<F> {
             _ => self.fortran.unit_of(listing),
         }
     }
+}
+
+/// For the collective routines that have no listing.
+pub(super) fn warn(comm: &IoComm, routine: &str, error: &Error) {
+    if comm.is_io_rank() {
+        warn_alone(routine, error);
+    }
+}
+
+/// For a failure that no other rank knows of.
+pub(super) fn warn_alone(routine: &str, error: &Error) {
+    let _ = writeln!(io::stderr(), "weftio: {}", complaint(routine, error));
 }
 
 fn complaint(routine: &str, error: &Error) -> String {
