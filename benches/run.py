@@ -9,7 +9,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from driver import chart, engines, options, patterns, table
+from driver import chart, engines, fm_file, options, patterns, table
 from driver.engines import Engine, Role
 from driver.hosts import BUILD, Host, SetupError, find_hosts
 from driver.launch import Settings, program_for
@@ -26,15 +26,17 @@ def main() -> int:
         raise SetupError("no MPI found; install Open MPI or MPICH, or set MPICC")
     chosen = choose_engines(hosts, arguments.prefix.resolve(), arguments.engines)
     rows = plan(arguments.patterns, chosen, asked_for=arguments.engines is not None)
-    interrupted = False
+    interrupted, fm_files = False, []
     try:
         measure(rows, settings)
+        fm_files = fm_file.measure(arguments.patterns, chosen, settings)
     except KeyboardInterrupt:
         interrupted = True
         say("\nInterrupted: the results are partial.")
-    present(rows, hosts, settings, arguments.output)
+    present(rows, fm_files, hosts, settings, arguments.output)
     cells = (cell for row in rows for cell in row.cells if cell.engine.role is not Role.PEER)
-    return int(interrupted or any(cell.failure and cell.failure.kind != "absent" for cell in cells))
+    failures = [*(cell.failure for cell in cells), *(result.failure for result in fm_files)]
+    return int(interrupted or any(failure and failure.kind != "absent" for failure in failures))
 
 
 def make_settings(arguments: argparse.Namespace) -> Settings:
@@ -85,7 +87,13 @@ def plan(names: list[str], chosen: list[Engine], *, asked_for: bool) -> list[Row
     return rows
 
 
-def present(rows: list[Row], hosts: dict[str, Host], settings: Settings, output: Path) -> None:
+def present(
+    rows: list[Row],
+    fm_files: list[fm_file.Result],
+    hosts: dict[str, Host],
+    settings: Settings,
+    output: Path,
+) -> None:
     versions = {abi: host.version() for abi, host in hosts.items()}
     machine = {
         "system": platform.platform(),
@@ -103,8 +111,9 @@ def present(rows: list[Row], hosts: dict[str, Host], settings: Settings, output:
         "machine": machine,
         "settings": asdict(settings),
         "patterns": [row.as_json() for row in rows],
+        "fm_file": [asdict(result) for result in fm_files],
     }
-    tables = f"{subtitle}\n\n{table.render(rows)}"
+    tables = f"{subtitle}\n\n{table.render(rows)}{fm_file.render(fm_files)}"
     (output / "results.json").write_text(json.dumps(document, indent=1, default=str) + "\n")
     (output / "results.svg").write_text(chart.render(rows, subtitle), encoding="utf-8")
     (output / "results.md").write_text(tables, encoding="utf-8")

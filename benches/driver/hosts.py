@@ -16,6 +16,7 @@ _PROGRAMS = ROOT / "benches/programs"
 _COMMON = ("fields", "harness", "options", "posix", "support", "verify")
 _PARTS = {"mpiio": ("calls", "computing", "mesh", "pieces", "views")}
 _C_FLAGS = ("-std=gnu11", "-O2", "-ftree-vectorize", "-g", "-Wall", "-Wextra", "-Werror")
+_FORTRAN_FLAGS = ("-O2", "-ftree-vectorize", "-g", "-Wall", "-Werror")
 
 
 class SetupError(Exception):
@@ -65,6 +66,20 @@ def build_program(host: Host, name: str) -> Path | None:
     # A library that was built for another MPI links without complaint, and brings that MPI along.
     loaded = re.findall(r"^\s*libmpi(?:ch)?\.so", _ask("ldd", program) or "", re.MULTILINE)
     return program if len(loaded) <= 1 else None
+
+
+def build_fortran_program(host: Host, prefix: Path, *names: str) -> Path | None:
+    """Links to the MésoNH modules in `prefix`. None if they were not installed there."""
+    search = f"PKG_CONFIG_PATH={prefix}/lib/pkgconfig"
+    flags = _ask("env", search, "pkg-config", "--cflags", "--libs", f"weftio-mesonh-{host.abi}")
+    if flags is None:
+        return None
+    program = BUILD / host.abi / names[-1]
+    program.parent.mkdir(parents=True, exist_ok=True)
+    sources = [_PROGRAMS / f"{name}.f90" for name in names]
+    options = [*_FORTRAN_FLAGS, f"-J{program.parent}", *shlex.split(flags)]
+    _run(host.tool("mpifort"), *sources, *options, "-o", program)
+    return program
 
 
 @cache

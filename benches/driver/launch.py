@@ -36,7 +36,7 @@ class Settings:
     scale: float
     hints: list[str]
 
-    def ranks_for(self, pattern: Pattern) -> int:
+    def ranks_for(self, pattern: Pattern | None) -> int:
         return max(self.ranks // 2, 1) if pattern in OVERLAP else self.ranks
 
 
@@ -54,15 +54,9 @@ def launch(engine: Engine, pattern: Pattern, phases: list[str], settings: Settin
         *(f"--no-{phase}" for phase in ("write", "read") if phase not in phases),
         str(settings.directory / name),
     ]
-    try:
-        output, failure = _execute(command, settings.timeout)
-    finally:
-        # A program that dies leaves its file, and ROMIO a helper file named after it.
-        for leftover in settings.directory.glob(f"*{name}*"):
-            leftover.unlink(missing_ok=True)
-    records = [json.loads(line) for line in output.splitlines() if _is_record(line)]
+    records, failure = _collect(command, name, settings)
     if not records:
-        run = Run(failure=failure or Failure("failed", "the program printed nothing"))
+        run = Run(failure=failure)
     elif mistake := _check_identity(records[0], engine, settings.ranks_for(pattern)):
         run = Run(failure=mistake)
     else:
@@ -71,7 +65,38 @@ def launch(engine: Engine, pattern: Pattern, phases: list[str], settings: Settin
     return run
 
 
-def _launcher(host: Host, pattern: Pattern, settings: Settings) -> list[str]:
+def launch_linked(
+    host: Host, program: list[Any], name: str, settings: Settings
+) -> dict[str, Any] | Failure:
+    """Runs a program that is linked to weftio, prints one record, and has `name` in its files'."""
+    hints = [f"WEFTIO_HINTS={';'.join(settings.hints)}"] if settings.hints else []
+    command = [
+        *_launcher(host, None, settings),
+        *_environment(Engine(name, Role.WEFTIO, host), settings),
+        *hints,
+        *map(str, program),
+    ]
+    records, failure = _collect(command, name, settings)
+    return failure or _check_ranks(records[0], settings.ranks) or records[0]
+
+
+def _collect(
+    command: list[str], name: str, settings: Settings
+) -> tuple[list[dict[str, Any]], Failure | None]:
+    """The records that a launch prints. Without any, there is a failure."""
+    try:
+        output, failure = _execute(command, settings.timeout)
+    finally:
+        # A program that dies leaves its file, and ROMIO a helper file named after it.
+        for leftover in settings.directory.glob(f"*{name}*"):
+            leftover.unlink(missing_ok=True)
+    records = [json.loads(line) for line in output.splitlines() if _is_record(line)]
+    if not records and not failure:
+        failure = Failure("failed", "the program printed nothing")
+    return records, failure
+
+
+def _launcher(host: Host, pattern: Pattern | None, settings: Settings) -> list[str]:
     template = settings.launcher
     if template is None:
         # A rank that is bound to a core would keep its helper thread off the free ones.
@@ -160,11 +185,15 @@ def _cause(output: str) -> str:
     return next((line for line in lines if line.startswith("bench: ")), " ".join(lines[:3]))
 
 
+def _check_ranks(answer: dict[str, Any], ranks: int) -> Failure | None:
+    if answer["ranks"] == ranks:
+        return None
+    return Failure("failed", f"the launcher started a job of {answer['ranks']}, not {ranks} ranks")
+
+
 def _check_identity(answer: dict[str, Any], engine: Engine, ranks: int) -> Failure | None:
-    if answer["ranks"] != ranks:
-        return Failure(
-            "failed", f"the launcher started a job of {answer['ranks']}, not {ranks} ranks"
-        )
+    if mistake := _check_ranks(answer, ranks):
+        return mistake
     if bool(answer["weftio_version"]) != (engine.role is Role.WEFTIO):
         who = "weftio" if answer["weftio_version"] else "the MPI's own I/O"
         return Failure("failed", f"{who} answered instead")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
-from . import engines, patterns
+from . import engines, fm_file, patterns
 from .hosts import BUILD, ROOT
 
 _Number = TypeVar("_Number", int, float)
@@ -20,7 +20,10 @@ over three times as long as the best one, that phase is not repeated.
 
 The group cluster holds the targets across nodes, where weftio is atomic by default and the
 peers are not. It adds weftio in nonatomic mode, and ROMIO in atomic mode, against which the
-small writes of weftio's default mode are judged. benches/cluster runs it on one machine."""
+small writes of weftio's default mode are judged. benches/cluster runs it on one machine.
+
+The pattern fm-file, which default and all include, compares MésoNH's routines on weftio with
+the model's own method of gathering each field on one rank."""
 
 _LAUNCHER_HELP = """what starts the ranks, such as 'srun -n {ranks}'; {mpiexec} is the MPI's own
 launcher, and {mpi} is openmpi or mpich. The nodes must see this checkout and the prefix
@@ -34,7 +37,7 @@ def parse() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    pattern_names = [*patterns.GROUPS, *(pattern.name for pattern in patterns.ALL)]
+    pattern_names = [*patterns.GROUPS, fm_file.NAME, *(pattern.name for pattern in patterns.ALL)]
     add("--prefix", type=Path, default=ROOT / "build/prefix", help="where weftio is installed")
     add("--directory", type=Path, help="where the files go (default: build/bench)")
     add("--output", type=Path, default=BUILD, help="the folder for results.json, .md and .svg")
