@@ -20,13 +20,13 @@ program fm_file
   end type
 
   type(field) :: state(fields)
-  character(len=4096) :: path
+  character(len=:), allocatable :: path
   integer, allocatable :: parts(:, :, :)
   real(real64) :: best(2, 2)
   integer :: side, pass, method, iresp
 
   call initio_ll()
-  call get_command_argument(1, path)
+  path = argument(1)
   side = number_argument(2)
   call split_domain(number_argument(3))
   call allocate_state()
@@ -40,11 +40,20 @@ program fm_file
 
 contains
 
+  function argument(position)
+    integer, intent(in) :: position
+    character(len=:), allocatable :: argument
+    character(len=4096) :: padded
+
+    call get_command_argument(position, padded)
+    argument = trim(padded)
+  end function
+
   integer function number_argument(position)
     integer, intent(in) :: position
     character(len=20) :: text
 
-    call get_command_argument(position, text)
+    text = argument(position)
     read (text, *) number_argument
   end function
 
@@ -139,8 +148,8 @@ contains
       best(action) = min(best(action), mpi_wtime() - start)
     end do
     call require(restore_state(), methods(method)//' read wrong values')
-    if (isp == 1) call unlink(trim(path)//'.lfi')
-    if (isp == 1) call unlink(trim(path)//'.des', iresp)
+    if (isp == 1) call unlink(path//'.lfi')
+    if (isp == 1) call unlink(path//'.des', iresp)
   end subroutine
 
   subroutine through_weftio(action)
@@ -185,7 +194,7 @@ contains
     character(len=*), intent(in) :: action
     integer :: n
 
-    call open_gathered(trim(path)//'.lfi', action, parts)
+    call open_gathered(path//'.lfi', action, parts)
     do n = 1, fields
       if (state(n)%kind < '2') then
         if (action == 'WRITE') call write_whole(state(n)%values(:, 1, 1))
