@@ -91,6 +91,10 @@ impl Error {
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
+        let error = match error.downcast::<Self>() {
+            Ok(own) => return own,
+            Err(error) => error,
+        };
         match error.downcast::<weftio::Error>() {
             Ok(cause) => cause.into(),
             Err(error) => error.raw_os_error().map_or(Code::IO, Code).because(error),

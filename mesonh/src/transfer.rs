@@ -142,6 +142,6 @@ pub(crate) fn check_fit<T: Value>(all_fit: bool) -> Result<()> {
     all_fit.then_some(()).ok_or_else(misfit)
 }
 
-fn shrunk() -> Error {
+pub(crate) fn shrunk() -> Error {
     Code::NOT_LFI.because("truncated file: it has shrunk since it was opened")
 }

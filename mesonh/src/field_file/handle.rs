@@ -1,6 +1,6 @@
 //! The open file under a `FieldFile`: which ranks have it, and for which direction.
 //!
-//! If all ranks reach the same file, it is *shared*: all open it, and any may be an aggregator.
+//! If all ranks reach the same file, it is *shared*, and any of them may be an aggregator.
 //! Otherwise it is in DISTRIBUTED mode, where only the I/O rank opens it. That mode goes one way,
 //! so a change of direction closes the file and opens it again, which also shows each node what the
 //! others have written.
@@ -13,6 +13,7 @@ use weftio::{Access, Amode, Atomicity, File, Hints, Mode, Position};
 use weftio_adio::is_networked;
 use weftio_lfi::Storage;
 
+use crate::transfer::shrunk;
 use crate::{Action, Code, Error, IoComm, Result};
 
 /// A file that is opened when it is needed. All methods are collective.
@@ -96,6 +97,8 @@ impl Handle {
         let hints = Hints {
             mode,
             atomicity: Atomicity::Off,
+            // This spares the file system an open from every rank of every node.
+            no_indep_rw: self.comm.spans_nodes(),
             ..Hints::default()
         };
         let has_moved = path::absolute(&self.path).is_ok_and(|now| now != self.absolute_path);
@@ -146,9 +149,7 @@ impl Storage for Bytes<'_> {
             .0
             .read(Access::independent(Position::At(offset)), buffer);
         if read.map_err(io::Error::other)? < buffer.len() {
-            return Err(io::Error::other(
-                "truncated file: it has shrunk since it was opened",
-            ));
+            return Err(io::Error::other(shrunk()));
         }
         Ok(())
     }

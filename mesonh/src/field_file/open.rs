@@ -63,7 +63,7 @@ fn open_to_read(comm: &IoComm, handle: &mut Handle) -> Result<Option<Writer>> {
         .map(Writer::resume))
 }
 
-/// A file that is open for writing cannot be read, so the index is read under an opening of its own.
+/// A file that is open for writing cannot be read, so the index takes an opening of its own.
 fn open_to_write(comm: &IoComm, handle: &mut Handle, predicted: u64) -> Result<Option<Writer>> {
     let (existed, index) = match handle.open_distributed(Amode::RDONLY) {
         Ok(file) => (true, comm.agree(index_unless_empty(comm, &file))?),

@@ -25,6 +25,28 @@ pub enum Strips {
 }
 
 /// Two strips along opposite sides of the domain, stored as one field.
+///
+/// ```
+/// use weftio_mesonh::{Action, Array, ArrayMut, FieldFile, IoComm, Label, Name};
+/// use weftio_mesonh::{LateralBoundary, Strips};
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("STATE.lfi");
+/// let (comm, name) = (IoComm::world()?, Name::new(b"LBXTHM")?);
+/// let wide = LateralBoundary { strips: Strips::X, rim: 1, stored_width: 4 };
+/// let mut file = FieldFile::open(&comm, &path, Action::Write)?;
+/// let values = Array::new(&[1.0, 2.0, 8.0, 9.0], &[4, 1, 1]);
+/// file.write_boundary(name, &Label::new(1, 0, b"")?, &values, wide, None)?;
+/// file.close()?;
+///
+/// let file = FieldFile::open(&comm, &path, Action::Read)?;
+/// let (narrow, mut ends) = (LateralBoundary { rim: 0, ..wide }, [0.0; 2]);
+/// file.read_boundary(name, &mut ArrayMut::new(&mut ends, &[2, 1, 1]), narrow, None)?;
+/// assert_eq!(ends, [1.0, 9.0]);
+/// # Ok(file.close()?)
+/// # }
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct LateralBoundary {
     /// Which sides.

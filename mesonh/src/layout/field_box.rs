@@ -16,6 +16,28 @@ pub enum BoxSource {
 }
 
 /// A rectangle of a field. Pairs are x, then y, and indices count from 0 at the file's border.
+///
+/// ```
+/// use weftio_mesonh::{Action, Array, ArrayMut, FieldFile, IoComm, Label, Name};
+/// use weftio_mesonh::{BoxSource, FieldBox, Rules, Split};
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("STATE.lfi");
+/// let (mut comm, name) = (IoComm::world()?, Name::new(b"CORNER")?);
+/// // Under the model's rules a file that is open for writing can be read too.
+/// comm.set_rules(Rules::MesoNh)?;
+/// let mut file = FieldFile::open(&comm, &path, Action::Write)?;
+/// let corner = FieldBox { start: [1, 1], size: [2, 1], source: BoxSource::Field };
+/// let values = Array::new(&[1, 2, 3, 4, 5, 6], &[3, 2]);
+/// file.write_box(name, &Label::new(1, 0, b"")?, &values, corner, None)?;
+///
+/// let mut stored = [0; 2];
+/// file.read(name, &mut ArrayMut::new(&mut stored, &[2]), Split::Whole, None)?;
+/// assert_eq!(stored, [5, 6]);
+/// # Ok(file.close()?)
+/// # }
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct FieldBox {
     /// Its first point.

@@ -9,6 +9,26 @@ use crate::{Action, Code, Result, Split};
 
 /// Which fields are stored without their border. Nothing in a file marks them, so a reader must
 /// choose as the writer did. Reals of 2 to 5 dimensions are packed, and integers of 2.
+///
+/// ```
+/// use weftio_mesonh::{Action, Array, ArrayMut, FieldFile, IoComm, Label, Name};
+/// use weftio_mesonh::{Packing, Split};
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("STATE.lfi");
+/// let (comm, name) = (IoComm::world()?, Name::new(b"ZS")?);
+/// let mut file = FieldFile::open(&comm, &path, Action::Write)?;
+/// file.write(name, &Label::new(1, 0, b"")?, &Array::new(&[7.0, 8.0], &[2]), Split::X, None)?;
+/// file.close()?;
+///
+/// let (mut file, mut rows) = (FieldFile::open(&comm, &path, Action::Read)?, [0.0; 6]);
+/// file.set_packing(Packing { one_d: false, two_d: true });
+/// file.read(name, &mut ArrayMut::new(&mut rows, &[2, 3]), Split::Xy, None)?;
+/// assert_eq!(rows, [7.0, 8.0, 7.0, 8.0, 7.0, 8.0]);
+/// # Ok(file.close()?)
+/// # }
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Packing {
     /// A field of one point along x and y keeps that column. This is tried first.
@@ -46,7 +66,6 @@ impl Frame {
     }
 
     fn keep_middle(&self, axis: &Axis) -> Axis {
-        let middle = axis.cropped(&(self.border..self.border + 1));
         match (self.action, &axis.runs[..]) {
             (Action::Read, &[held]) => Axis {
                 copies: held.count,
@@ -59,7 +78,7 @@ impl Frame {
                     }],
                 )
             },
-            _ => middle,
+            _ => axis.cropped(&(self.border..self.border + 1)),
         }
     }
 }

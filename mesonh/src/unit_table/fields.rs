@@ -229,8 +229,8 @@ impl<F: Fortran> UnitTable<F> {
         )
     }
 
-    /// Checks a request and its `arguments` on all ranks, carries it out, and reports in the listing.
-    /// A `refusal` comes before any other error.
+    /// Checks a request and its `arguments` on all ranks, carries it out, and reports in the
+    /// listing. A `refusal` comes before any other error.
     fn access<A, T>(
         &mut self,
         routine: &str,
