@@ -28,8 +28,8 @@ def main() -> int:
     rows = plan(arguments.patterns, chosen, asked_for=arguments.engines is not None)
     interrupted, fm_files = False, []
     try:
-        measure(rows, settings)
         fm_files = fm_file.measure(arguments.patterns, chosen, settings)
+        measure(rows, settings)
     except KeyboardInterrupt:
         interrupted = True
         say("\nInterrupted: the results are partial.")

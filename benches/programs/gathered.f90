@@ -2,7 +2,7 @@
 ! new array, copies it behind its label, and writes it through Fortran's big-endian conversion.
 ! It is spared the index and the records of 4 KiB, so it is faster than the original.
 module gathered
-  use, intrinsic :: iso_fortran_env, only: int64, real64
+  use, intrinsic :: iso_fortran_env, only: real64
   use mpi
   implicit none
   private
@@ -33,11 +33,12 @@ contains
     call share_code()
   end subroutine
 
+  ! Codes and labels travel as reals too, since MPICH's module lets a file pass one type only.
   subroutine share_code()
-    integer :: code(1)
+    real(real64) :: code(1)
 
     code = 0
-    call mpi_bcast(code, 1, mpi_integer, 0, mpi_comm_world, ierr)
+    call mpi_bcast(code, 1, mpi_real8, 0, mpi_comm_world, ierr)
   end subroutine
 
   subroutine write_article(values, count)
@@ -62,11 +63,11 @@ contains
   end subroutine
 
   subroutine share_label()
-    integer(int64) :: label(label_words)
+    real(real64) :: label(label_words)
 
     label = 0
     call share_code()
-    call mpi_bcast(label, label_words, mpi_integer8, 0, mpi_comm_world, ierr)
+    call mpi_bcast(label, label_words, mpi_real8, 0, mpi_comm_world, ierr)
   end subroutine
 
   subroutine write_whole(values)

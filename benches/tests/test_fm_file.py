@@ -8,7 +8,6 @@ import pytest
 from harness import ROOT, execute
 
 
-@pytest.mark.hosts("openmpi")
 def test_both_methods_get_a_time(host, tmp_path):
     if not host.has_fortran:
         pytest.skip(f"{host.mpicc} comes without Fortran bindings")
