@@ -1,29 +1,32 @@
 # make demo       write a 3-D field with the stock MPI-IO and with weftio, and compare
 # make test       run every test, on each MPI that is installed
-# make test-mpi5  run the MPI tests on Open MPI 5 and MPICH 5, from PyPI
+# make test-hosts run the MPI tests on Open MPI 5, MPICH 5, its standard ABI and Intel MPI, from PyPI
+# make test-mpi5  the same on the first two alone
+# make test-aarch64  build for aarch64, and run the Rust tests that need no MPI in an emulator
 # make test-nfs   run the tests on Linux's NFS, in an emulator (needs root)
 # make test-long  compare thousands of random sequences of calls with a model of the standard
 # make bench      compare speeds (BENCH_ARGS=--help lists the options)
 # make bench-cluster  the same on two nodes of MooseFS and of CephFS (needs root)
 # make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it
-# make dist       build a .deb and a relocatable tarball in dist/, for each MPI that is installed
+# make dist       build a .deb, a relocatable tarball, a wheel and a source tarball in dist/
+# make every-abi  build the library for each ABI, with MPIs from PyPI where the machine has none
 # make stage      install for each MPI under build/prefix, where tests and benchmarks look
 # make lint       check formatting, lints and types
 
 PREFIX ?= /usr/local
 STAGE ?= build/prefix
 VENV := build/venv
-MPI5 := build/mpi5
+HOSTS := build/hosts
 
 # MPICC is the compiler wrapper to build for. MPICCS lists those to stage and test, at most one
 # of each ABI. Unset, they are found on PATH.
 # Expanded inside a recipe, so after a missing MPI has been installed.
 mpicc = "$$(scripts/mpi default)"
-cargo_for_mpi = MPICC=$(mpicc) CARGO_TARGET_DIR="$$(scripts/mpi target-dir $(mpicc))" cargo
+cargo_for_mpi = scripts/mpi cargo $(mpicc)
 tracked = git ls-files --cached --others --exclude-standard
 
 .PHONY: all demo test test-rust test-mpi test-mpi5 test-nfs test-long bench bench-cluster
-.PHONY: install uninstall dist stage lint clean
+.PHONY: test-hosts test-intel test-aarch64 install uninstall dist every-abi stage lint clean
 .NOTPARALLEL:
 
 all: provide-build
@@ -37,6 +40,11 @@ uninstall:
 
 dist: provide-dist
 	scripts/dist dist
+	scripts/wheel dist
+	scripts/source-tarball dist
+
+every-abi: provide-dist
+	wrappers=$$(scripts/hosts --every-abi) && echo "$$wrappers" | xargs -d '\n' -n 1 scripts/build
 
 stage: provide-build
 	scripts/stage "$(STAGE)"
@@ -59,9 +67,22 @@ test-rust: provide-test
 test-mpi: provide-test $(VENV)/ready build/mpi4py/ready stage
 	$(VENV)/bin/pytest --prefix="$(STAGE)" $(PYTEST_ARGS)
 
-test-mpi5: provide-test $(MPI5)/openmpi/ready $(MPI5)/mpich/ready
-	$(MAKE) test-mpi STAGE=$(MPI5)/prefix \
-		MPICCS="$(CURDIR)/$(MPI5)/openmpi/bin/mpicc $(CURDIR)/$(MPI5)/mpich/bin/mpicc"
+# A prefix holds one library for each ABI, so Intel MPI has one apart from MPICH's.
+test_on = wrappers=$$(scripts/hosts $(2)) && \
+	$(MAKE) test-mpi STAGE=$(HOSTS)/$(1) MPICCS="$$(echo $$wrappers)"
+
+test-mpi5: provide-test
+	$(call test_on,prefix,openmpi mpich)
+
+test-hosts: provide-test test-intel
+	$(call test_on,prefix,openmpi mpich abi)
+
+test-intel: export I_MPI_ROOT = $(CURDIR)/$(HOSTS)/intel
+test-intel: provide-test
+	$(call test_on,intel-prefix,intel)
+
+test-aarch64: provide-aarch64
+	scripts/aarch64
 
 test-nfs: provide-nfs $(VENV)/ready stage
 	$(VENV)/bin/pytest --prefix="$(STAGE)" -m nfs $(PYTEST_ARGS)
@@ -77,6 +98,7 @@ lint: provide-lint $(VENV)/ready
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(tracked) -z '*.py' ':!:*test_*.py' ':!:*conftest.py' ':!:*/programs/*' ':!:*/clients/*' \
+		':!:packaging/spack/*' \
 		| xargs -0 $(VENV)/bin/mypy
 
 clean:
@@ -86,10 +108,7 @@ provide-%:
 	@scripts/provide $*
 
 $(VENV)/ready: scripts/packages/python.txt
-	@echo "Installing the Python tools in $(VENV)"
-	python3 -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --requirement $<
-	touch $@
+	scripts/provide --python $(VENV) --requirement $<
 
 # The wheel runs on either MPI; only the source package holds the tests.
 build/mpi4py/ready: $(VENV)/ready
@@ -98,10 +117,4 @@ build/mpi4py/ready: $(VENV)/ready
 	$(VENV)/bin/pip download --quiet --no-deps --no-binary mpi4py --dest $(@D) \
 		--constraint scripts/packages/python.txt mpi4py
 	tar -xzf $(@D)/mpi4py-*.tar.gz -C $(@D) --no-same-owner --strip-components=1 --wildcards '*/test'
-	touch $@
-
-$(MPI5)/%/ready:
-	@echo "Installing $* 5 in $(@D)"
-	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet '$*==5.*'
 	touch $@

@@ -1,4 +1,4 @@
-//! Reads from the host's `mpi.h` what `mpi-sys` leaves out, and learns which MPI it is.
+//! Reads the constants of the host's `mpi.h`, and tells dependents which ABI it has.
 
 use std::path::PathBuf;
 use std::{env, error::Error};
@@ -11,12 +11,6 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={SOURCE}");
     let mpi =
         build_probe_mpi::probe().map_err(|_| "no MPI was found: set MPICC to its C compiler")?;
-
-    cc::Build::new()
-        .file(SOURCE)
-        .includes(&mpi.include_paths)
-        .warnings_into_errors(true)
-        .compile("weftio_constants");
 
     let bindings = bindgen::builder()
         .header(HEADER)
@@ -32,19 +26,21 @@ fn main() -> Result<(), Box<dyn Error>> {
     bindings.write_to_file(PathBuf::from(env::var("OUT_DIR")?).join("constants.rs"))?;
 
     let text = bindings.to_string();
-    for (marker, name) in [
-        ("W_IS_OPEN_MPI", "open_mpi"),
-        ("W_HAS_LARGE_COUNTS", "large_counts"),
-        ("W_HAS_INT_HANDLES", "int_handles"),
-        ("W_HAS_SESSIONS", "sessions"),
-    ] {
-        println!("cargo::rustc-check-cfg=cfg({name})");
-        if text.contains(marker) {
-            println!("cargo::rustc-cfg={name}");
-            println!("cargo::metadata={name}=1");
-        }
+    let key = text
+        .split_once("W_KEY_")
+        .and_then(|(_, rest)| rest.split([' ', ':']).next());
+    let key = key.ok_or("constants.h names no ABI")?;
+    println!("cargo::metadata=abi={key}");
+
+    let mut constants = cc::Build::new();
+    if key == "abi" {
+        // One header serves two ABIs, and `mpicc_abi` chooses with this macro.
+        constants.define("MPI_ABI", None);
     }
-    let directories = env::join_paths(&mpi.lib_paths)?;
-    println!("cargo::metadata=mpi_lib_dirs={}", directories.display());
+    constants
+        .file(SOURCE)
+        .includes(&mpi.include_paths)
+        .warnings_into_errors(true)
+        .compile("weftio_constants");
     Ok(())
 }

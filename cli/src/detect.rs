@@ -1,6 +1,5 @@
 //! Finds out which MPI a command will use.
 
-use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
@@ -8,42 +7,59 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::{env, iter};
 
-use crate::mpi::Mpi;
+use weftio_abi::Abi;
 
-/// Variables that only one family's launchers set. Slurm's `PMI_RANK` and `PMIX_RANK` go to both.
-const LAUNCHER_VARIABLES: [(&str, Mpi); 3] = [
-    ("OMPI_COMM_WORLD_SIZE", Mpi::OpenMpi),
-    ("MPI_LOCALNRANKS", Mpi::Mpich),
-    ("HYDI_CONTROL_FD", Mpi::Mpich),
-];
+use crate::mpi;
 
-/// Loads the MPI library without starting it.
+/// Loads the MPI library without starting it, and lists the files that the process has mapped.
 const ASK_MPI4PY: &str = "import mpi4py; mpi4py.rc.initialize = False; \
-    from mpi4py import MPI; print(MPI.get_vendor()[0])";
+    from mpi4py import MPI; print(open('/proc/self/maps').read())";
 
-/// The MPI of `program`, from the surest evidence there is.
-pub fn mpi_for(program: &OsStr, arguments: &[OsString]) -> Option<Mpi> {
-    let program = executable(program);
-    let program = program.as_deref();
-    // The real program may follow a wrapper such as `env`, `valgrind` or `mpirun`.
-    let mut wrapped = arguments.iter().filter_map(|word| executable(word));
-    program
-        .and_then(linked_to)
-        .or_else(from_launcher)
-        .or_else(|| program.and_then(from_mpi4py))
-        .or_else(|| wrapped.find_map(|path| linked_to(&path).or_else(|| from_mpi4py(&path))))
-        .or_else(default_mpi)
+/// What the libraries that a program is linked to tell about it.
+struct Linked {
+    abi: Abi,
+    /// The libraries that the loader searches before the MPI. Any profiler is among them.
+    before_mpi: Vec<PathBuf>,
 }
 
-/// The MPI to assume for a program that tells nothing. A wrong guess is safe: the library then
+/// The ABI of a command, which is `named` or else taken from the surest evidence there is, and the
+/// libraries that its program has in front of the MPI.
+pub fn examine(
+    program: &OsStr,
+    arguments: &[OsString],
+    named: Option<Abi>,
+) -> (Option<Abi>, Vec<PathBuf>) {
+    // The real program may follow a wrapper such as `env`, `valgrind` or `mpirun`.
+    let words = iter::once(program).chain(arguments.iter().map(OsString::as_os_str));
+    let launcher = Abi::of_launcher();
+    for path in words.filter_map(executable) {
+        if let Some(Linked { abi, before_mpi }) = linked_to(&path) {
+            return (named.or(Some(abi)), before_mpi);
+        }
+        // Under another MPI's launcher the job would fall apart, so the library has mpi4py take
+        // the launcher's MPI instead.
+        let fits = |abi: &Abi| *abi == Abi::Standard || launcher.is_none_or(|own| own == *abi);
+        if named.is_none()
+            && let Some(abi) = from_mpi4py(&path).filter(fits)
+        {
+            return (Some(abi), Vec::new());
+        }
+    }
+    (named.or(launcher).or_else(default_abi), Vec::new())
+}
+
+/// The ABI to assume for a program that tells nothing. A wrong guess is safe: the library then
 /// stops the program and names the right one.
-pub fn default_mpi() -> Option<Mpi> {
-    let mut installed = Mpi::ALL.into_iter().filter(|mpi| mpi.library().is_ok());
+pub fn default_abi() -> Option<Abi> {
+    let mut installed = Abi::ALL
+        .into_iter()
+        .filter(|&abi| mpi::library(abi).is_ok());
     match (installed.next(), installed.next()) {
         (Some(only), None) => Some(only),
         (first, _) => Launcher::find("mpiexec")
-            .map(|launcher| launcher.mpi)
+            .map(|launcher| launcher.abi)
             .or(first),
     }
 }
@@ -51,7 +67,7 @@ pub fn default_mpi() -> Option<Mpi> {
 /// An `mpiexec` on `PATH`.
 pub struct Launcher {
     pub path: PathBuf,
-    pub mpi: Mpi,
+    pub abi: Abi,
     pub version: Option<String>,
 }
 
@@ -63,36 +79,47 @@ impl Launcher {
         let version = words.find(|word| word.starts_with(|first: char| first.is_ascii_digit()));
         Some(Self {
             path,
-            mpi: Mpi::named_in(&description)?,
+            abi: mpi::abi_named_in(&description)?,
             version: version.map(str::to_owned),
         })
     }
 }
 
-fn from_launcher() -> Option<Mpi> {
-    let set = LAUNCHER_VARIABLES
-        .into_iter()
-        .find(|(name, _)| env::var_os(name).is_some());
-    set.map(|(_, mpi)| mpi)
+/// Asks the dynamic loader, which also sees an MPI that comes in through HDF5 or netCDF.
+fn linked_to(program: &Path) -> Option<Linked> {
+    let listing = output(Command::new("ldd").arg("--").arg(program))?;
+    let mut before_mpi = Vec::new();
+    // A line is "soname => path (address)", or "path (address)" for a library without a soname.
+    for line in listing.lines().map(str::trim) {
+        let entry = line.rsplit_once(" (").map_or(line, |(entry, _)| entry);
+        let (name, path) = entry.split_once(" => ").unwrap_or((entry, entry));
+        match abi_of_path(name) {
+            Some(abi) => return Some(Linked { abi, before_mpi }),
+            None => before_mpi.push(path.into()),
+        }
+    }
+    None
 }
 
-/// Asks the dynamic loader, which also sees an MPI that comes in through HDF5 or netCDF.
-fn linked_to(program: &Path) -> Option<Mpi> {
-    let listing = output(Command::new("ldd").arg("--").arg(program))?;
-    let mut sonames = listing
-        .lines()
-        .filter_map(|line| line.split_whitespace().next());
-    sonames.find_map(Mpi::of_library)
+fn abi_of_path(path: &str) -> Option<Abi> {
+    Abi::of_library(path.rsplit('/').next()?)
 }
 
 /// Asks mpi4py, if `program` is Python or a Python script.
-fn from_mpi4py(program: &Path) -> Option<Mpi> {
+fn from_mpi4py(program: &Path) -> Option<Abi> {
     let python = if is_python(program) {
         program.to_owned()
     } else {
         python_of_script(program)?
     };
-    Mpi::named_in(&output(Command::new(python).args(["-c", ASK_MPI4PY]))?)
+    let maps = output(Command::new(python).args(["-c", ASK_MPI4PY]))?;
+    let loaded: Vec<_> = maps.lines().filter_map(abi_of_path).collect();
+    // A library of the standard ABI may be a layer over another MPI library.
+    loaded
+        .iter()
+        .find(|&&abi| abi == Abi::Standard)
+        .or(loaded.first())
+        .copied()
 }
 
 fn is_python(program: &Path) -> bool {

@@ -5,6 +5,7 @@ mod doctor;
 mod hints;
 mod lfi;
 mod mpi;
+mod preload;
 mod run;
 
 use std::io;

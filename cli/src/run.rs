@@ -1,18 +1,19 @@
 //! `weftio run`: becomes the program, with the library preloaded.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+use std::io;
 use std::os::unix::process::CommandExt;
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, ExitCode};
-use std::{env, io};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use weftio_abi::Abi;
 use weftio_hints::HINTS_VARIABLE;
 
-use crate::detect;
-use crate::mpi::Mpi;
+use crate::preload::{appended, preload};
+use crate::{detect, mpi};
 
 const REPORT_VARIABLE: &str = "WEFTIO_REPORT";
 
@@ -24,9 +25,9 @@ pub struct Run {
     /// Report on each file at close: as text on standard error, or as JSON in a file
     #[arg(long, value_name = "PATH.json", require_equals = true)]
     report: Option<Option<PathBuf>>,
-    /// The program's MPI, instead of detecting it
-    #[arg(long, ignore_case = true)]
-    mpi: Option<Mpi>,
+    /// The ABI of the program's MPI, instead of detecting it
+    #[arg(long, ignore_case = true, value_parser = abi_key())]
+    mpi: Option<Abi>,
     /// The program and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -70,18 +71,16 @@ impl Run {
     fn prepare(&self) -> Result<Command> {
         let (name, arguments) = self.command.split_first().context("no program was given")?;
         let program = locate(name);
-        let mpi = self
-            .mpi
-            .or_else(|| detect::mpi_for(&program, arguments))
-            .with_context(|| {
-                format!(
-                    "cannot tell which MPI {} uses; name it with --mpi",
-                    name.display()
-                )
-            })?;
+        let (abi, before_mpi) = detect::examine(&program, arguments, self.mpi);
+        let abi = abi.with_context(|| {
+            format!(
+                "cannot tell which MPI {} uses; name it with --mpi",
+                name.display()
+            )
+        })?;
         let mut command = Command::new(program);
         command.args(arguments);
-        preload(&mut command, &mpi.library()?)?;
+        preload(&mut command, &mpi::library(abi)?, &before_mpi)?;
         if !self.hints.is_empty() {
             command.env(
                 HINTS_VARIABLE,
@@ -98,6 +97,12 @@ impl Run {
     }
 }
 
+fn abi_key() -> impl TypedValueParser<Value = Abi> {
+    let keys = Abi::ALL.map(|abi| PossibleValue::new(abi.facts().key).help(abi.facts().title));
+    PossibleValuesParser::new(keys)
+        .try_map(|key| Abi::with_key(&key.to_lowercase()).ok_or("no such ABI"))
+}
+
 fn key_and_value(text: &str) -> Result<String, &'static str> {
     match text.split_once('=') {
         Some((key, _)) if !key.trim().is_empty() => Ok(text.to_owned()),
@@ -110,51 +115,4 @@ fn locate(name: &OsStr) -> OsString {
     let here = Path::new(".").join(name).into_os_string();
     let only_here = detect::executable(name).is_none() && detect::executable(&here).is_some();
     if only_here { here } else { name.to_owned() }
-}
-
-/// Puts `library` last in `LD_PRELOAD`, so that a profiler already there sees the program's calls
-/// first. It replaces any other weftio library.
-fn preload(command: &mut Command, library: &Path) -> Result<()> {
-    let contains = |byte| library.as_os_str().as_bytes().contains(&byte);
-    ensure!(
-        !contains(b':'),
-        "cannot preload {}: its path has a colon",
-        library.display()
-    );
-    let mut entry = library.as_os_str();
-    // A space separates the entries of LD_PRELOAD, but not those of LD_LIBRARY_PATH.
-    if let (true, Some(directory), Some(name)) =
-        (contains(b' '), library.parent(), library.file_name())
-    {
-        command.env(
-            "LD_LIBRARY_PATH",
-            appended("LD_LIBRARY_PATH", ":", directory),
-        );
-        entry = name;
-    }
-    let existing = env::var_os("LD_PRELOAD").unwrap_or_default();
-    let entries = existing
-        .as_bytes()
-        .split(|byte| b": ".contains(byte))
-        .map(OsStr::from_bytes);
-    let kept = entries.filter(|entry| !entry.is_empty() && !is_weftio_library(entry));
-    command.env("LD_PRELOAD", env::join_paths(kept.chain([entry]))?);
-    Ok(())
-}
-
-fn is_weftio_library(entry: &OsStr) -> bool {
-    let name = Path::new(entry).file_name().unwrap_or_default().as_bytes();
-    Mpi::ALL
-        .iter()
-        .any(|mpi| name.starts_with(format!("libweftio_{}.so", mpi.abi()).as_bytes()))
-}
-
-/// The value of a variable that holds a list, with `item` at its end.
-fn appended(variable: &str, separator: &str, item: impl AsRef<OsStr>) -> OsString {
-    let mut list = env::var_os(variable).unwrap_or_default();
-    if !list.is_empty() {
-        list.push(separator);
-    }
-    list.push(item);
-    list
 }

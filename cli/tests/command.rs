@@ -1,4 +1,4 @@
-//! The command, installed in a scratch prefix beside two empty libraries.
+//! The command, installed in a scratch prefix beside empty libraries.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -30,6 +30,7 @@ impl Prefix {
         fs::hard_link(env!("CARGO_BIN_EXE_weftio"), prefix.path("bin/weftio")).unwrap();
         prefix.library("libweftio_openmpi.so", &[]);
         prefix.library("libweftio_mpich.so", &[]);
+        prefix.library("libweftio_abi.so", &[]);
         prefix
     }
 
@@ -119,6 +120,8 @@ fn the_programs_libraries_beat_its_launcher() {
             "OMPI_COMM_WORLD_SIZE",
             "libweftio_mpich.so",
         ),
+        ("libmpi_gnu_123.so.12", "PALS_APID", "libweftio_mpich.so"),
+        ("libmpi_abi.so.1", "MPI_LOCALNRANKS", "libweftio_abi.so"),
     ] {
         prefix.library(soname, &[]);
         prefix.library("libclient.so", &[&format!("lib/{soname}")]);
@@ -158,11 +161,13 @@ fn python_is_asked_for_mpi4pys_mpi() {
         "job",
         &format!("#!/usr/bin/env {}\n", prefix.path("python3").display()),
     );
-    for (vendor, expected) in [
-        ("MPICH", "libweftio_mpich"),
-        ("Open MPI", "libweftio_openmpi"),
+    for (mapped, expected) in [
+        ("libmpi.so.12", "libweftio_mpich"),
+        ("libmpi.so.40.30.4", "libweftio_openmpi"),
+        ("libmpi_abi.so.1", "libweftio_abi"),
     ] {
-        let python = format!("#!/bin/sh\n[ \"$1\" = -c ] && echo {vendor} || {SHOW_LIBRARY}\n");
+        let python =
+            format!("#!/bin/sh\n[ \"$1\" = -c ] && echo /lib/{mapped} || {SHOW_LIBRARY}\n");
         prefix.script("python3", &python);
         assert_eq!(
             succeed(&mut prefix.weftio(&["run", "./python3", "job"])),
@@ -173,15 +178,19 @@ fn python_is_asked_for_mpi4pys_mpi() {
 }
 
 #[test]
-fn a_profiler_stays_in_front_and_another_weftio_goes() {
+fn a_profiler_stays_in_front_an_mpi_behind_and_another_weftio_goes() {
     let prefix = Prefix::new();
-    prefix.library("libprofiler.so", &[]);
+    prefix.library("libmpiP.so", &[]);
+    prefix.library("libmpi.so", &[]);
     let mut run = prefix.weftio(&["run", "--mpi=mpich", "printenv", "LD_PRELOAD"]);
-    run.env("LD_PRELOAD", "lib/libweftio_openmpi.so lib/libprofiler.so");
+    run.env(
+        "LD_PRELOAD",
+        "lib/libmpi.so lib/libweftio_openmpi.so lib/libmpiP.so",
+    );
     let library = prefix.path("lib/libweftio_mpich.so");
     assert_eq!(
         succeed(&mut run),
-        format!("lib/libprofiler.so:{}", library.display())
+        format!("lib/libmpiP.so:{}:lib/libmpi.so", library.display())
     );
 }
 

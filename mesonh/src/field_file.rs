@@ -4,7 +4,6 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use weftio::mpi::topology::SimpleCommunicator;
 use weftio::{Access, Amode, File, Hints, Mode, Position};
 use weftio_lfi::{ByteOrder, Format, Index, Label, Name, Reservation, Storage, Words, Writer};
 
@@ -238,7 +237,7 @@ fn open_distributed(comm: &IoComm, path: &Path, amode: Amode) -> Result<File> {
         mode: Some(Mode::Distributed),
         ..Hints::default()
     };
-    let file = File::open(&SimpleCommunicator::world(), path, amode, &hints).map_err(Error::from);
+    let file = File::open_on_world(path, amode, &hints).map_err(Error::from);
     let file = comm.agree(file)?;
     let hints = file.hints();
     if hints.mode != Some(Mode::Distributed) || hints.io_rank as usize != comm.io_rank() {

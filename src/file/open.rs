@@ -47,6 +47,21 @@ impl File {
         }
     }
 
+    /// As [`open`](Self::open) on `MPI_COMM_WORLD`, for code that ends up in the C library. That
+    /// must not use the `mpi` crate, which would link it to one MPI.
+    #[doc(hidden)]
+    pub fn open_on_world(name: impl AsRef<OsStr>, amode: Amode, hints: &Hints) -> Result<Self> {
+        // SAFETY: the handle is predefined.
+        unsafe {
+            Self::open_raw(
+                crate::host::world(),
+                name.as_ref(),
+                amode,
+                Ok(pairs_of(hints)),
+            )
+        }
+    }
+
     /// As [`open`](Self::open), with hints as in an `MPI_Info`. A rank whose arguments are bad
     /// passes its error in their place.
     ///

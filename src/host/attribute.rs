@@ -10,32 +10,23 @@ use super::{constant, expect_success, output};
 
 type Copier<H> =
     unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void, *mut c_void, *mut c_int) -> c_int;
+type KeyMaker<H> =
+    unsafe fn(Option<Copier<H>>, Option<Deleter<H>>, *mut c_int, *mut c_void) -> c_int;
 type Deleter<H> = unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void) -> c_int;
 
 /// A kind of handle that takes attributes.
 pub(super) trait Attributed: Copy {
-    const CREATE: unsafe extern "C" fn(
-        Option<Copier<Self>>,
-        Option<Deleter<Self>>,
-        *mut c_int,
-        *mut c_void,
-    ) -> c_int;
-    const GET: unsafe extern "C" fn(Self, c_int, *mut c_void, *mut c_int) -> c_int;
-    const SET: unsafe extern "C" fn(Self, c_int, *mut c_void) -> c_int;
+    const CREATE: KeyMaker<Self>;
+    const GET: unsafe fn(Self, c_int, *mut c_void, *mut c_int) -> c_int;
+    const SET: unsafe fn(Self, c_int, *mut c_void) -> c_int;
 }
 
 macro_rules! attributed {
     ($handle:ty, $create:ident, $get:ident, $set:ident) => {
         impl Attributed for $handle {
-            const CREATE: unsafe extern "C" fn(
-                Option<Copier<Self>>,
-                Option<Deleter<Self>>,
-                *mut c_int,
-                *mut c_void,
-            ) -> c_int = sys::$create;
-            const GET: unsafe extern "C" fn(Self, c_int, *mut c_void, *mut c_int) -> c_int =
-                sys::$get;
-            const SET: unsafe extern "C" fn(Self, c_int, *mut c_void) -> c_int = sys::$set;
+            const CREATE: KeyMaker<Self> = sys::$create;
+            const GET: unsafe fn(Self, c_int, *mut c_void, *mut c_int) -> c_int = sys::$get;
+            const SET: unsafe fn(Self, c_int, *mut c_void) -> c_int = sys::$set;
         }
     };
 }
@@ -135,6 +126,6 @@ pub fn at_finalize(action: fn()) {
     }
     if super::has_world() {
         // SAFETY: the handle is predefined. Its attributes are deleted first (MPI 4.1, §11.2.4).
-        unsafe { Attribute::new().set(constant!(RSMPI_COMM_SELF), OnDrop(action)) }
+        unsafe { Attribute::new().set(constant!(COMM_SELF), OnDrop(action)) }
     }
 }

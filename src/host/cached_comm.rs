@@ -149,12 +149,12 @@ fn drop_idle_beyond(kept: usize) {
 /// # Safety
 /// `comm` is null or a handle that the host can examine.
 pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
-    if [constant!(RSMPI_COMM_WORLD), constant!(RSMPI_COMM_SELF)].contains(&comm) && !has_world() {
+    if [constant!(COMM_WORLD), constant!(COMM_SELF)].contains(&comm) && !has_world() {
         return Err(not_running());
     }
     check_running()?;
     let mut inter = 0;
-    let null = comm == constant!(RSMPI_COMM_NULL) || comm.0 as usize == 0;
+    let null = comm == constant!(COMM_NULL) || comm.0 as usize == 0;
     // SAFETY: the caller's promise.
     let mut examine = || unsafe { sys::PMPI_Comm_test_inter(comm, &mut inter) };
     if null || examine() != sys::W_SUCCESS || inter != 0 {
@@ -171,7 +171,7 @@ pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
 /// # Safety
 /// `comm` is a valid intracommunicator.
 unsafe fn max_on(comm: MPI_Comm, mine: [u64; 4]) -> Result<[u64; 4]> {
-    let (mut most, mut request) = ([0; 4], constant!(RSMPI_REQUEST_NULL));
+    let (mut most, mut request) = ([0; 4], constant!(REQUEST_NULL));
     let (from, to) = (mine.as_ptr().cast(), most.as_mut_ptr().cast());
     // SAFETY: both arrays outlive the request.
     let done = unsafe {
@@ -179,8 +179,8 @@ unsafe fn max_on(comm: MPI_Comm, mine: [u64; 4]) -> Result<[u64; 4]> {
             from,
             to,
             4,
-            constant!(RSMPI_UINT64_T),
-            constant!(RSMPI_MAX),
+            constant!(UINT64_T),
+            constant!(MAX),
             comm,
             &mut request,
         ) == sys::W_SUCCESS

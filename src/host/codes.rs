@@ -1,16 +1,15 @@
 //! Error codes that mean the same on every rank, and whose text names the file and the cause.
 //!
-//! MPICH keeps a message with each code. On Open MPI a code is its class, as the host's own are, since
+//! MPICH keeps a message with each code. On the other ABIs a code is its class, as Open MPI's are, since
 //! programs compare them with the constants and send them to one another. There we keep the latest
 //! message of each class, which the C interface gives for `MPI_Error_string`.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::mem;
+use std::ffi::{CStr, CString, c_int};
 use std::sync::{Mutex, OnceLock};
 
-use super::{is_running, sys};
+use super::{abi, is_running, sys};
 use crate::error::Error;
 use crate::lock;
 
@@ -65,8 +64,10 @@ pub fn timed_out() -> [c_int; 2] {
 
 /// The code to give the program for `error`.
 pub fn code_of(error: &Error) -> c_int {
+    let message = || message_of(error, "", abi::ROOM_FOR_MESSAGE);
     if is_running()
-        && let Some(code) = mpich_code(error)
+        && let Some(class) = error.class().standard_number()
+        && let Some(code) = abi::code_with_message(class, message)
     {
         return code;
     }
@@ -119,33 +120,6 @@ impl Latest {
         });
         both.filter(|both| both.count_bytes() <= ROOM_FOR_TEXT)
             .unwrap_or(latest)
-    }
-}
-
-/// Has MPICH make the code, as it does for ROMIO.
-fn mpich_code(error: &Error) -> Option<c_int> {
-    type Text = *const c_char;
-    type Create = unsafe extern "C" fn(c_int, c_int, Text, c_int, c_int, Text, Text, ...) -> c_int;
-    /// What an entry of MPICH's ring of messages holds.
-    const ROOM: usize = 254;
-
-    let class = error.class().standard_number()?;
-    let message = message_of(error, "", ROOM);
-    let [origin, generic, format] = [c"weftio", c"**io", c"%s"].map(CStr::as_ptr);
-    // SAFETY: the function has this type wherever it exists, and the format takes one string.
-    unsafe {
-        let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"MPIR_Err_create_code".as_ptr());
-        let create = mem::transmute::<*mut c_void, Option<Create>>(symbol)?;
-        Some(create(
-            sys::W_SUCCESS,
-            0,
-            origin,
-            0,
-            class,
-            generic,
-            format,
-            message.as_ptr(),
-        ))
     }
 }
 

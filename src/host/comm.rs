@@ -1,6 +1,6 @@
 //! Communicators of our own, which keep our messages apart from the program's.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::sync::{Mutex, OnceLock};
 
 use weftio_adio::Backoff;
@@ -26,7 +26,6 @@ impl OwnedComm {
 
     /// A communicator of this process alone.
     pub fn local() -> Result<Self> {
-        #[cfg(sessions)]
         if let Some(comm) = super::session::local_comm() {
             return Ok(Self(Handle(comm)));
         }
@@ -34,7 +33,7 @@ impl OwnedComm {
         static TURN: Mutex<()> = Mutex::new(());
         let _turn = crate::lock(&TURN);
         // SAFETY: the handle is predefined.
-        unsafe { Self::copy_of(constant!(RSMPI_COMM_SELF)) }
+        unsafe { Self::copy_of(constant!(COMM_SELF)) }
     }
 
     /// Has `make` derive a communicator from `parent`. The host's supply is limited, and it raises
@@ -43,13 +42,13 @@ impl OwnedComm {
     /// # Safety
     /// `parent` is valid, and `make` stores a new communicator if it succeeds.
     unsafe fn derived(parent: MPI_Comm, make: impl FnOnce(*mut MPI_Comm) -> c_int) -> Result<Self> {
-        let mut made = constant!(RSMPI_COMM_NULL);
+        let mut made = constant!(COMM_NULL);
         // SAFETY: the caller's promise; the reference to the handler is freed once.
         unsafe {
             let mut handler = output(|handler| sys::PMPI_Comm_get_errhandler(parent, handler));
             expect_success(sys::PMPI_Comm_set_errhandler(
                 parent,
-                constant!(RSMPI_ERRORS_RETURN),
+                constant!(ERRORS_RETURN),
             ));
             let code = make(&mut made);
             expect_success(sys::PMPI_Comm_set_errhandler(parent, handler));
@@ -59,7 +58,7 @@ impl OwnedComm {
             }
             expect_success(sys::PMPI_Comm_set_errhandler(
                 made,
-                constant!(RSMPI_ERRORS_ARE_FATAL),
+                constant!(ERRORS_ARE_FATAL),
             ));
         }
         Ok(Self(Handle(made)))
@@ -71,10 +70,7 @@ impl OwnedComm {
 
     /// The lowest rank on this rank's node. Collective.
     pub fn node_leader(&self) -> Result<usize> {
-        let (shared, no_info) = (
-            constant!(RSMPI_COMM_TYPE_SHARED),
-            constant!(RSMPI_INFO_NULL),
-        );
+        let (shared, no_info) = (sys::W_COMM_TYPE_SHARED, constant!(INFO_NULL));
         // SAFETY: all handles are ours, and each group is freed once.
         let leader: c_int = unsafe {
             let node = Self::derived(self.raw(), |node| {
@@ -131,8 +127,7 @@ pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
     loop {
         let mut done = 0;
         // SAFETY: the request stays active until a test completes it.
-        let code =
-            unsafe { sys::PMPI_Test(&mut request, &mut done, constant!(RSMPI_STATUS_IGNORE)) };
+        let code = unsafe { sys::PMPI_Test(&mut request, &mut done, constant!(STATUS_IGNORE)) };
         if done != 0 || code != sys::W_SUCCESS {
             return code == sys::W_SUCCESS;
         }
@@ -149,28 +144,13 @@ pub(super) fn quiet_comm() -> Result<MPI_Comm> {
     }
     let comm = OwnedComm::local()?;
     // SAFETY: the communicator is ours.
-    expect_success(unsafe {
-        sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(RSMPI_ERRORS_RETURN))
-    });
+    expect_success(unsafe { sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(ERRORS_RETURN)) });
     Ok(QUIET.get_or_init(|| comm).raw())
 }
 
-/// Lets the host advance the program's messages.
-#[cfg(open_mpi)]
+/// Lets the host advance the program's messages. A probe of a communicator of one process does not
+/// make MPICH do that, but a test of a request that is incomplete does so on every host.
 pub(crate) fn make_progress() {
-    if let Ok(comm) = quiet_comm() {
-        // SAFETY: the communicator is ours, and a probe changes nothing.
-        let _: c_int = unsafe {
-            output(|found| sys::PMPI_Iprobe(0, 0, comm, found, constant!(RSMPI_STATUS_IGNORE)))
-        };
-    }
-}
-
-/// Lets the host advance the program's messages. MPICH does not in a probe of a communicator of one
-/// process, but does in a test of any request that is incomplete.
-#[cfg(not(open_mpi))]
-pub(crate) fn make_progress() {
-    use std::ffi::c_void;
     unsafe extern "C" fn query(_: *mut c_void, _: *mut sys::MPI_Status) -> c_int {
         sys::W_SUCCESS
     }
@@ -191,8 +171,7 @@ pub(crate) fn make_progress() {
                 request,
             )
         });
-        let _: c_int =
-            output(|done| sys::PMPI_Test(&mut request, done, constant!(RSMPI_STATUS_IGNORE)));
+        let _: c_int = output(|done| sys::PMPI_Test(&mut request, done, constant!(STATUS_IGNORE)));
         expect_success(sys::PMPI_Grequest_complete(request));
         expect_success(sys::PMPI_Request_free(&mut request));
     }

@@ -1,19 +1,20 @@
 /* The host's macros and enumerators, as typed constants that bindgen can read. */
 #include <mpi.h>
 
-#if defined(OPEN_MPI)
-#define W_IS_OPEN_MPI 1
-#elif !defined(MPICH)
-#error "weftio needs Open MPI, MPICH, or an MPI derived from one of them"
-#endif
-#if MPI_VERSION >= 4
-#define W_HAS_LARGE_COUNTS 1
-#endif
-#ifdef MPI_SESSION_NULL
-#define W_HAS_SESSIONS 1
-#endif
-#if MPI_VERSION >= 5
-#define W_HAS_INT_HANDLES 1
+enum { W_ABI_OPEN_MPI, W_ABI_MPICH, W_ABI_STANDARD };
+
+/* The build script names the library after the W_KEY_ macro. */
+#if defined(MPI_ABI_VERSION)
+#define W_KEY_abi 1
+enum { W_ABI = W_ABI_STANDARD };
+#elif defined(OPEN_MPI)
+#define W_KEY_openmpi 1
+enum { W_ABI = W_ABI_OPEN_MPI };
+#elif defined(MPICH)
+#define W_KEY_mpich 1
+enum { W_ABI = W_ABI_MPICH };
+#else
+#error "weftio needs Open MPI, MPICH, an MPI derived from one of them, or the standard ABI"
 #endif
 
 #define CONSTANT(name) static const int W_##name = MPI_##name
@@ -82,17 +83,18 @@ CONSTANT(DISTRIBUTE_CYCLIC);
 CONSTANT(DISTRIBUTE_DFLT_DARG);
 CONSTANT(ORDER_C);
 
+CONSTANT(ANY_SOURCE);
+CONSTANT(ANY_TAG);
+CONSTANT(COMM_TYPE_SHARED);
+CONSTANT(THREAD_MULTIPLE);
+CONSTANT(UNDEFINED);
+
 CONSTANT(MAX_DATAREP_STRING);
 CONSTANT(MAX_ERROR_STRING);
 CONSTANT(MAX_INFO_KEY);
 CONSTANT(MAX_INFO_VAL);
 
 static const long long W_DISPLACEMENT_CURRENT = MPI_DISPLACEMENT_CURRENT;
-
-extern const MPI_Datatype W_BYTE;
-/* MPI_ERRORS_ARE_FATAL where the host is older than MPI_ERRORS_ABORT. */
-extern const MPI_Errhandler W_ERRORS_ABORT;
-extern const MPI_Errhandler W_ERRORS_THROW_EXCEPTIONS;
 
 enum weftio_family { W_SIGNED, W_UNSIGNED, W_FLOAT, W_LONG_DOUBLE };
 
@@ -111,6 +113,21 @@ struct weftio_pair {
     MPI_Datatype index;
 };
 
-/* Each returns NULL past the last entry. A type that the host lacks is MPI_DATATYPE_NULL. */
-const struct weftio_basic *weftio_basic_at(unsigned index);
-const struct weftio_pair *weftio_pair_at(unsigned index);
+enum { W_MOST_BASICS = 64, W_PAIRS = 9 };
+
+/* The predefined handles, each under its name in MPI. One that the host lacks is 0 or null. */
+struct weftio_predefined {
+    MPI_Comm COMM_NULL, COMM_SELF, COMM_WORLD;
+    MPI_Datatype BYTE, DATATYPE_NULL, UINT64_T;
+    MPI_Errhandler ERRORS_ABORT, ERRORS_ARE_FATAL, ERRORS_RETURN, ERRORS_THROW_EXCEPTIONS;
+    MPI_File FILE_NULL;
+    MPI_Info INFO_NULL;
+    MPI_Op MAX;
+    MPI_Request REQUEST_NULL;
+    MPI_Status *STATUS_IGNORE, *STATUSES_IGNORE;
+    struct weftio_basic basics[W_MOST_BASICS];
+    struct weftio_pair pairs[W_PAIRS];
+};
+
+/* `find` gives the address of one of the host's variables, or NULL. */
+struct weftio_predefined weftio_find_predefined(void *(*find)(const char *name));

@@ -1,9 +1,13 @@
 //! The arguments that a derived datatype was built from (MPI 4.1, §5.1.13).
 
 use std::ffi::c_int;
+use std::sync::LazyLock;
 
 use super::sys::{self, MPI_Datatype};
 use super::{constant, expect_success};
+
+/// Where the host has large counts, only the large forms of the calls can describe every type.
+static HAS_LARGE_COUNTS: LazyLock<bool> = LazyLock::new(|| sys::has(c"PMPI_Type_get_contents_c"));
 
 /// The constructor of a type, and how many ints, addresses, large counts and types it took.
 pub(super) struct Envelope {
@@ -15,41 +19,31 @@ impl Envelope {
     /// # Safety
     /// `handle` is valid.
     pub unsafe fn of(handle: MPI_Datatype) -> Self {
-        let (mut combiner, [mut ints, mut addresses, mut types]) = (0, [0; 3]);
-        #[cfg(large_counts)]
-        let lengths = {
-            let mut large = 0;
+        let (mut combiner, mut lengths) = (0, [0; 4]);
+        if *HAS_LARGE_COUNTS {
+            let [ints, addresses, large, types] = &mut lengths;
             // SAFETY: the caller's promise.
             expect_success(unsafe {
-                sys::PMPI_Type_get_envelope_c(
-                    handle,
-                    &mut ints,
-                    &mut addresses,
-                    &mut large,
-                    &mut types,
-                    &mut combiner,
-                )
+                sys::PMPI_Type_get_envelope_c(handle, ints, addresses, large, types, &mut combiner)
             });
-            [ints, addresses, large, types]
-        };
-        #[cfg(not(large_counts))]
-        let lengths = {
+        } else {
+            let mut short = [0; 4];
+            let [ints, addresses, _, types] = &mut short;
             // SAFETY: the caller's promise.
             expect_success(unsafe {
-                sys::PMPI_Type_get_envelope(
-                    handle,
-                    &mut ints,
-                    &mut addresses,
-                    &mut types,
-                    &mut combiner,
-                )
+                sys::PMPI_Type_get_envelope(handle, ints, addresses, types, &mut combiner)
             });
-            [ints, addresses, 0, types]
-        };
+            lengths = short.map(Into::into);
+        }
         Self {
             combiner,
             lengths: lengths.map(|length| length.try_into().unwrap_or(0)),
         }
+    }
+
+    fn lengths_as<T: TryFrom<usize>>(&self) -> [T; 4] {
+        let convert = |length| T::try_from(length).ok().expect("the host gave this length");
+        self.lengths.map(convert)
     }
 
     /// Whether the type is predefined, and so is never freed.
@@ -83,37 +77,22 @@ impl Contents {
             ints: vec![0; ints],
             addresses: vec![0; addresses],
             large: vec![0; large],
-            types: vec![constant!(RSMPI_DATATYPE_NULL); types],
+            types: vec![constant!(DATATYPE_NULL); types],
         };
-        let lengths = envelope
-            .lengths
-            .map(|length| length.try_into().expect("the host gave this length"));
         let (ints, addresses, types) = (
             contents.ints.as_mut_ptr(),
             contents.addresses.as_mut_ptr().cast(),
             contents.types.as_mut_ptr(),
         );
-        #[cfg(large_counts)]
         // SAFETY: the arrays have the lengths that the host asked for.
         expect_success(unsafe {
-            sys::PMPI_Type_get_contents_c(
-                handle,
-                lengths[0],
-                lengths[1],
-                lengths[2],
-                lengths[3],
-                ints,
-                addresses,
-                contents.large.as_mut_ptr(),
-                types,
-            )
-        });
-        #[cfg(not(large_counts))]
-        // SAFETY: the arrays have the lengths that the host asked for.
-        expect_success(unsafe {
-            sys::PMPI_Type_get_contents(
-                handle, lengths[0], lengths[1], lengths[3], ints, addresses, types,
-            )
+            if *HAS_LARGE_COUNTS {
+                let ([a, b, c, d], large) = (envelope.lengths_as(), contents.large.as_mut_ptr());
+                sys::PMPI_Type_get_contents_c(handle, a, b, c, d, ints, addresses, large, types)
+            } else {
+                let [a, b, _, d] = envelope.lengths_as();
+                sys::PMPI_Type_get_contents(handle, a, b, d, ints, addresses, types)
+            }
         });
         contents
     }

@@ -63,7 +63,7 @@ pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
 }
 
 fn is_null(handle: MPI_Datatype) -> bool {
-    handle == constant!(RSMPI_DATATYPE_NULL) || handle.0 as usize == 0
+    handle == constant!(DATATYPE_NULL) || handle.0 as usize == 0
 }
 
 /// A handle known to be valid: the caller's, or one that the host has given us.
@@ -80,8 +80,8 @@ impl Decoder<'_> {
         if let Some(primitive) = predefined::basic(handle.0) {
             return self.datarep.datatype_of(primitive);
         }
-        // Open MPI hands out a fresh copy of each inner type, on which a cache would be wasted.
-        let cacheable = self.datarep.is_native() && (depth == 0 || !cfg!(open_mpi));
+        // A cache would be wasted on a fresh copy of an inner type.
+        let cacheable = self.datarep.is_native() && (depth == 0 || !super::abi::COPIES_INNER_TYPES);
         // SAFETY: the handle is valid.
         if cacheable && let Some(tree) = unsafe { TREES.get(handle.0) } {
             return Ok(tree);

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::comm::{OwnedComm, quiet_comm};
 use super::sys::{self, MPI_Comm, MPI_Errhandler};
-use super::{Handle, constant, expect_success, output};
+use super::{Handle, abi, constant, expect_success, output};
 use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
 
@@ -45,12 +45,8 @@ impl<F> Errhandler<F> {
 
     /// Carries out [`Action::Host`]. A C++ exception may come of it.
     pub fn call_hosts(&self, code: c_int) {
-        unsafe extern "C-unwind" {
-            #[link_name = "PMPI_Comm_call_errhandler"]
-            fn call_errhandler(comm: MPI_Comm, code: c_int) -> c_int;
-        }
         // SAFETY: the communicator is ours.
-        unsafe { call_errhandler(self.holder.raw(), code) };
+        unsafe { sys::PMPI_Comm_call_errhandler(self.holder.raw(), code) };
     }
 }
 
@@ -78,8 +74,7 @@ impl<F: Copy> Errhandlers<F> {
     /// As [`create`](Self::create). The host calls `destructor` on `state` when it frees the handler.
     ///
     /// # Safety
-    /// That call is valid.
-    #[cfg(all(int_handles, not(open_mpi)))]
+    /// That call is valid, and the host has `MPIX_Comm_create_errhandler_x`.
     pub unsafe fn create_with_state(
         &self,
         function: F,
@@ -89,9 +84,7 @@ impl<F: Copy> Errhandlers<F> {
         unsafe extern "C" fn ignore(_: MPI_Comm, _: c_int, _: *mut std::ffi::c_void) {}
         // SAFETY: the caller's promise.
         let handle = unsafe {
-            output(|handle| {
-                sys::PMPIX_Comm_create_errhandler_x(Some(ignore), destructor, state, handle)
-            })
+            output(|handle| sys::PMPIX_Comm_create_errhandler_x(ignore, destructor, state, handle))
         };
         self.record(handle, function)
     }
@@ -142,41 +135,20 @@ impl<F: Copy> Errhandlers<F> {
 }
 
 fn predefined_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
-    if handle == constant!(RSMPI_ERRORS_RETURN) {
+    // A handler that the host lacks is 0.
+    if handle.0 as usize == 0 {
+        None
+    } else if handle == constant!(ERRORS_RETURN) {
         Some(Action::Return)
-    } else if [constant!(RSMPI_ERRORS_ARE_FATAL), constant!(W_ERRORS_ABORT)].contains(&handle) {
+    } else if [constant!(ERRORS_ARE_FATAL), constant!(ERRORS_ABORT)].contains(&handle) {
         Some(Action::Abort)
+    } else if handle != constant!(ERRORS_THROW_EXCEPTIONS) {
+        None
+    } else if abi::THROWS_IN_HANDLER {
+        Some(Action::Host)
     } else {
-        throwing_action(handle)
+        Some(Action::Return)
     }
-}
-
-/// What to do if `handle` is the handler behind `MPI::ERRORS_THROW_EXCEPTIONS`.
-#[cfg(open_mpi)]
-fn throwing_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
-    // SAFETY: the name ends with a NUL. Open MPI 5 has no such symbol.
-    let throwing = unsafe {
-        libc::dlsym(
-            libc::RTLD_DEFAULT,
-            c"ompi_mpi_errors_throw_exceptions".as_ptr(),
-        )
-    };
-    (!throwing.is_null() && throwing == handle.0.cast()).then_some(Action::Host)
-}
-
-/// The same on MPICH, whose C++ bindings throw by themselves when they get an error code.
-#[cfg(not(open_mpi))]
-fn throwing_action<F>(handle: MPI_Errhandler) -> Option<Action<F>> {
-    (handle == constant!(W_ERRORS_THROW_EXCEPTIONS)).then_some(Action::Return)
-}
-
-/// The Fortran handle of an error handler.
-///
-/// # Safety
-/// `handle` is valid.
-pub unsafe fn to_fortran(handle: MPI_Errhandler) -> c_int {
-    // SAFETY: the caller's promise.
-    unsafe { sys::RSMPI_Errhandler_c2f(handle) }
 }
 
 type CommFunction = unsafe extern "C" fn(*mut MPI_Comm, *mut c_int);

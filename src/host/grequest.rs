@@ -1,11 +1,12 @@
 //! Our nonblocking accesses as the host's generalized requests (MPI 4.1, §13.2).
 //!
-//! A worker thread may not call the host, so it only queues its request as finished. The host
-//! calls [`complete_finished`] from its own wait and test loops, on a thread that is allowed to.
+//! A worker thread may not call the host, so it only queues its request as finished. The C
+//! interface intercepts the host's wait and test calls, and passes the queue on from there. That
+//! needs none of the hosts' private hooks, which the standard ABI lacks.
 //!
 //! To the host, every request succeeds: it would raise a failure on `MPI_COMM_WORLD`, which aborts
-//! by default, where the standard wants it raised on the file. The C interface passes the wait and
-//! test calls on to the host through [`watching`], and raises the failures itself.
+//! by default, where the standard wants it raised on the file. The C interface makes the host's
+//! calls through [`watching`], and raises the failures itself.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -14,10 +15,12 @@ use std::sync::atomic::{
     AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release,
 };
 use std::sync::{Arc, Mutex, OnceLock};
-use std::{mem, panic, thread};
+use std::{mem, panic};
+
+use weftio_adio::Backoff;
 
 use super::sys::{self, MPI_Request, MPI_Status};
-use super::{Handle, constant, expect_success, status};
+use super::{Handle, constant, expect_success, output, status};
 use crate::pending::wait_until;
 use crate::{Error, Pending, lock};
 
@@ -37,10 +40,8 @@ struct State {
 pub struct FailedRequest(Arc<State>);
 
 static FINISHED: Mutex<Vec<(Handle<MPI_Request>, Arc<State>)>> = Mutex::new(Vec::new());
-/// Requests that the host does not yet know to be complete.
-static INCOMPLETE: AtomicUsize = AtomicUsize::new(0);
-/// The requests that may fail or have, by [`key_of`] their handles, until the host frees them.
-static WATCHED: Mutex<BTreeMap<usize, Pending>> = Mutex::new(BTreeMap::new());
+/// The requests that were running or had failed when made, by [`key_of`] their handles, until the host frees them.
+static WATCHED: Mutex<BTreeMap<usize, Arc<State>>> = Mutex::new(BTreeMap::new());
 static WATCHED_COUNT: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
@@ -50,10 +51,7 @@ thread_local! {
 
 /// A number for a request's handle, whether that is a pointer or not.
 pub fn key_of(request: MPI_Request) -> usize {
-    #[cfg(open_mpi)]
-    return request.0.addr();
-    #[cfg(not(open_mpi))]
-    return request.0.cast_unsigned() as usize;
+    request.0 as usize
 }
 
 /// Makes a request that completes with `pending`. If that fails, `reporter` is told in the wait.
@@ -65,24 +63,27 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
         request: OnceLock::new(),
         completed: AtomicBool::new(false),
     });
-    let request = polling::start(Arc::into_raw(Arc::clone(&state)).cast_mut().cast());
+    let hosts_state = Arc::into_raw(Arc::clone(&state)).cast_mut().cast();
+    // SAFETY: the callbacks take the state for what it is.
+    let request = unsafe {
+        output(|new| {
+            sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), hosts_state, new)
+        })
+    };
     let request = *state.request.get_or_init(|| Handle(request));
     if state.is_watched {
-        lock(&WATCHED).insert(key_of(request.0), pending.clone());
+        lock(&WATCHED).insert(key_of(request.0), Arc::clone(&state));
         WATCHED_COUNT.fetch_add(1, Relaxed);
-    }
-    INCOMPLETE.fetch_add(1, Relaxed);
-    if !polling::is_available() {
-        pending.wait();
     }
     pending.when_done(move || lock(&FINISHED).push((request, state)));
     complete_finished();
     request.0
 }
 
-/// Whether a wait or test could meet a failure of ours. If not, it needs no [`watching`].
+/// Whether a wait or test could meet a request of ours that is running or has failed. If not, it
+/// can go straight to the host.
 #[inline]
-pub fn any_may_fail() -> bool {
+pub fn any_is_watched() -> bool {
     WATCHED_COUNT.load(Relaxed) > 0
 }
 
@@ -94,22 +95,66 @@ pub fn watching(call: impl FnOnce() -> c_int) -> (c_int, Vec<FailedRequest>) {
     (call(), swap(outer).unwrap_or_default())
 }
 
-/// Waits for `requests` if all are ours. Unlike the host's wait this naps, which leaves the core to
-/// the worker and to the file system's client.
-pub fn await_own(requests: &[MPI_Request]) {
-    let active = requests
-        .iter()
-        .filter(|&&request| request != constant!(RSMPI_REQUEST_NULL));
-    let watched = lock(&WATCHED);
-    let own: Option<Vec<_>> = active
-        .map(|&request| watched.get(&key_of(request)).cloned())
-        .collect();
-    drop(watched);
-    let mut left = own.unwrap_or_default();
-    wait_until(|| {
-        while left.pop_if(|pending| pending.is_done()).is_some() {}
-        left.is_empty()
-    });
+/// Our requests among those of a wait or test that the host does not yet know to be complete.
+pub struct Incomplete {
+    states: Vec<Arc<State>>,
+    /// The call has no other request that could end a wait for any one.
+    are_alone: bool,
+}
+
+impl Incomplete {
+    /// Picks them from `requests`, after completing those that have finished.
+    pub fn among(requests: &[MPI_Request]) -> Self {
+        complete_finished();
+        let active = || {
+            requests
+                .iter()
+                .filter(|&&request| request != constant!(REQUEST_NULL))
+        };
+        let watched = lock(&WATCHED);
+        let own = active().filter_map(|&request| watched.get(&key_of(request)));
+        let states: Vec<_> = own.filter(|state| !state.is_completed()).cloned().collect();
+        Self {
+            are_alone: states.len() == active().count(),
+            states,
+        }
+    }
+
+    /// Whether there is none.
+    pub fn is_empty(&self) -> bool {
+        self.states.is_empty()
+    }
+
+    /// Waits for all. Unlike the host's wait this naps, which leaves the core to the worker and to
+    /// the file system's client.
+    pub fn await_all(mut self) {
+        wait_until(|| {
+            complete_finished();
+            while self.states.pop_if(|state| state.is_completed()).is_some() {}
+            self.states.is_empty()
+        });
+    }
+
+    /// One turn of a wait for any request of the call. Tells whether one of ours has completed;
+    /// if there is no other, it waits for that.
+    pub fn await_any(&self, backoff: &mut Backoff) -> bool {
+        let any_completed = || {
+            complete_finished();
+            self.states.iter().any(|state| state.is_completed())
+        };
+        if self.are_alone {
+            wait_until(any_completed);
+            return true;
+        }
+        backoff.pause();
+        any_completed()
+    }
+}
+
+impl State {
+    fn is_completed(&self) -> bool {
+        self.completed.load(Acquire)
+    }
 }
 
 impl FailedRequest {
@@ -131,27 +176,14 @@ impl FailedRequest {
     }
 }
 
-/// Tells the host of the requests that have finished, and returns how many there were.
-pub fn complete_finished() -> usize {
+/// Tells the host of the requests that have finished.
+pub fn complete_finished() {
     let finished = mem::take(&mut *lock(&FINISHED));
     for (request, state) in &finished {
         // SAFETY: the host keeps a generalized request until this call, even one that was freed.
         expect_success(unsafe { sys::PMPI_Grequest_complete(request.0) });
         state.completed.store(true, Release);
-        INCOMPLETE.fetch_sub(1, Relaxed);
     }
-    finished.len()
-}
-
-/// One turn of a wait loop; tells whether a request completed. The worker may share this core,
-/// so an idle turn yields it.
-pub fn poll() -> bool {
-    let idle = INCOMPLETE.load(Acquire) == 0;
-    let progressed = !idle && complete_finished() > 0;
-    if !idle && !progressed {
-        thread::yield_now();
-    }
-    progressed
 }
 
 fn guarded(callback: impl FnOnce() -> c_int) -> c_int {
@@ -169,9 +201,8 @@ unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int
         // SAFETY: the host passes a status of its own, or `MPI_STATUS_IGNORE`.
         unsafe {
             status::set(status, transfer.bytes);
-            if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
-                ((*status).MPI_SOURCE, (*status).MPI_TAG) =
-                    (constant!(RSMPI_ANY_SOURCE), constant!(RSMPI_ANY_TAG));
+            if !status.is_null() && status != constant!(STATUS_IGNORE) {
+                ((*status).MPI_SOURCE, (*status).MPI_TAG) = (sys::W_ANY_SOURCE, sys::W_ANY_TAG);
                 (*status).MPI_ERROR = sys::W_SUCCESS;
             }
         }
@@ -202,97 +233,4 @@ unsafe extern "C" fn free(state: *mut c_void) -> c_int {
 /// A transfer is never cancelled; it completes, and its status says so.
 unsafe extern "C" fn cancel(_state: *mut c_void, _complete: c_int) -> c_int {
     sys::W_SUCCESS
-}
-
-/// Open MPI runs registered callbacks in every call that makes progress.
-#[cfg(open_mpi)]
-mod polling {
-    use std::sync::LazyLock;
-
-    use super::*;
-
-    type Register = unsafe extern "C" fn(unsafe extern "C" fn() -> c_int) -> c_int;
-
-    pub fn is_available() -> bool {
-        // Looked up at run time, because `mpicc` does not link its library.
-        // SAFETY: the symbol has this type in Open MPI 4 and 5.
-        static REGISTERED: LazyLock<bool> = LazyLock::new(|| unsafe {
-            let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"opal_progress_register".as_ptr());
-            mem::transmute::<*mut c_void, Option<Register>>(symbol)
-                .is_some_and(|register| register(progress) == 0)
-        });
-        *REGISTERED
-    }
-
-    unsafe extern "C" fn progress() -> c_int {
-        panic::catch_unwind(poll).unwrap_or(false).into()
-    }
-
-    pub fn start(state: *mut c_void) -> MPI_Request {
-        let mut request = constant!(RSMPI_REQUEST_NULL);
-        // SAFETY: the callbacks take `state` for what it is.
-        expect_success(unsafe {
-            sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), state, &mut request)
-        });
-        request
-    }
-}
-
-/// MPICH calls a request's own callbacks while it is tested or waited for.
-#[cfg(not(open_mpi))]
-mod polling {
-    use super::*;
-
-    pub fn is_available() -> bool {
-        true
-    }
-
-    /// MPICH advances nothing else meanwhile, and a peer may be waiting for one of our messages.
-    fn turn() {
-        if !poll() {
-            crate::host::make_progress();
-        }
-    }
-
-    unsafe extern "C" fn test(_state: *mut c_void, _status: *mut MPI_Status) -> c_int {
-        guarded(|| {
-            turn();
-            sys::W_SUCCESS
-        })
-    }
-
-    unsafe extern "C" fn wait(
-        count: c_int,
-        states: *mut *mut c_void,
-        _timeout: f64,
-        _status: *mut MPI_Status,
-    ) -> c_int {
-        guarded(|| {
-            for index in 0..count.cast_unsigned() as usize {
-                // SAFETY: the host passes the states of `count` live requests.
-                let state = unsafe { &*(*states.add(index)).cast::<State>() };
-                while !state.completed.load(Acquire) {
-                    turn();
-                }
-            }
-            sys::W_SUCCESS
-        })
-    }
-
-    pub fn start(state: *mut c_void) -> MPI_Request {
-        let mut request = constant!(RSMPI_REQUEST_NULL);
-        // SAFETY: the callbacks take `state` for what it is.
-        expect_success(unsafe {
-            sys::PMPIX_Grequest_start(
-                Some(query),
-                Some(free),
-                Some(cancel),
-                Some(test),
-                Some(wait),
-                state,
-                &mut request,
-            )
-        });
-        request
-    }
 }

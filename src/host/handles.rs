@@ -2,7 +2,7 @@
 
 use super::contents::{Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
-use super::{Handle, constant, expect_success, is_running, output};
+use super::{Handle, abi, constant, expect_success, is_running, output};
 
 /// Keeps a datatype for `MPI_File_get_view`, even if the program frees it.
 #[derive(Debug)]
@@ -17,7 +17,7 @@ impl KeptType {
     /// `MPI_BYTE`.
     pub fn byte() -> Self {
         Self {
-            handle: Handle(constant!(W_BYTE)),
+            handle: Handle(constant!(BYTE)),
             wrapped: false,
         }
     }
@@ -68,27 +68,17 @@ impl Drop for KeptType {
 /// The C handle of a primitive's `tag`.
 pub(crate) fn type_of_tag(tag: i32) -> MPI_Datatype {
     if tag == weftio_datatype::Primitive::BYTE.tag {
-        return constant!(W_BYTE);
+        return constant!(BYTE);
     }
-    // SAFETY: the host converts any integer, giving a null or invalid handle for a wrong one.
-    unsafe { sys::RSMPI_Type_f2c(tag) }
-}
-
-/// The Fortran handle of a datatype.
-///
-/// # Safety
-/// `handle` is valid.
-pub unsafe fn type_to_fortran(handle: MPI_Datatype) -> i32 {
-    // SAFETY: the caller's promise.
-    unsafe { sys::RSMPI_Type_c2f(handle) }
+    abi::type_from_int(tag)
 }
 
 /// `MPI_FILE_NULL`.
 pub fn null_file() -> sys::MPI_File {
-    constant!(RSMPI_FILE_NULL)
+    constant!(FILE_NULL)
 }
 
 /// `MPI_REQUEST_NULL`.
 pub fn null_request() -> sys::MPI_Request {
-    constant!(RSMPI_REQUEST_NULL)
+    constant!(REQUEST_NULL)
 }

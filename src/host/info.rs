@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorClass, Result};
 /// # Safety
 /// `info` is null or a handle that the host can examine, and MPI is running.
 pub unsafe fn entries(info: MPI_Info) -> Result<Vec<(String, String)>> {
-    if info == constant!(RSMPI_INFO_NULL) {
+    if info == constant!(INFO_NULL) {
         return Ok(Vec::new());
     }
     let mut count = 0;

@@ -3,6 +3,7 @@
 //! It uses the `PMPI_` names, so that a profiler sees the program's calls and not ours. The public
 //! parts serve the C interface, and are not part of the Rust API.
 
+pub mod abi;
 mod attribute;
 pub(crate) mod cached_comm;
 pub mod codes;
@@ -13,11 +14,12 @@ pub mod errhandler;
 pub mod grequest;
 pub mod handles;
 pub mod info;
+pub mod library;
 mod predefined;
 pub(crate) mod roll_call;
-#[cfg(sessions)]
 mod session;
 pub mod status;
+pub mod sys;
 mod transport;
 mod world;
 
@@ -25,20 +27,8 @@ use std::ffi::{c_int, c_void};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
-pub use self::world::{start, world_comm, world_size};
+pub use self::world::{start, world, world_comm, world_size};
 use crate::error::{Error, ErrorClass, Result};
-
-/// The host's types, functions and constants.
-#[allow(
-    missing_docs,
-    non_camel_case_types,
-    non_upper_case_globals,
-    clippy::all
-)]
-pub mod sys {
-    pub use mpi_sys::*;
-    include!(concat!(env!("OUT_DIR"), "/constants.rs"));
-}
 
 /// A handle as a plain value that any thread may hold, whether the host's is a pointer or not.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,12 +49,9 @@ unsafe impl<T: Copy> Sync for Handle<T> {}
 
 /// Reads one of the host's constant handles.
 macro_rules! constant {
-    ($name:ident) => {{
-        #[allow(unused_unsafe)]
-        // SAFETY: the static is a C constant, set at load time.
-        let value = unsafe { $crate::host::sys::$name };
-        value
-    }};
+    ($name:ident) => {
+        $crate::host::sys::predefined().$name
+    };
 }
 pub(crate) use constant;
 
@@ -100,11 +87,7 @@ pub fn is_finalized() -> bool {
 
 /// Whether the host may be called.
 pub fn is_running() -> bool {
-    #[cfg(sessions)]
-    if session::is_active() {
-        return true;
-    }
-    has_world()
+    session::is_active() || has_world()
 }
 
 /// Whether `MPI_COMM_WORLD` and `MPI_COMM_SELF` may be used.
@@ -115,7 +98,6 @@ fn has_world() -> bool {
 /// Fails unless the host may be called. A program that has not called `MPI_Init` is taken to use
 /// sessions, where the host has them.
 pub fn check_running() -> Result<()> {
-    #[cfg(sessions)]
     if !is_initialized() {
         session::join();
     }
@@ -147,7 +129,7 @@ fn on_success(action: fn()) {
 pub fn abort(code: c_int) -> ! {
     if has_world() {
         // SAFETY: MPI is running.
-        unsafe { sys::PMPI_Abort(constant!(RSMPI_COMM_WORLD), code) };
+        unsafe { sys::PMPI_Abort(constant!(COMM_WORLD), code) };
     }
     std::process::abort()
 }
@@ -157,6 +139,5 @@ pub(crate) fn allows_threads() -> bool {
     // Only a program that has called `MPI_Init` can be asked, and a session may allow anything.
     // SAFETY: MPI is running.
     !has_world()
-        || unsafe { output(|level| sys::PMPI_Query_thread(level)) }
-            == constant!(RSMPI_THREAD_MULTIPLE)
+        || unsafe { output(|level| sys::PMPI_Query_thread(level)) } == sys::W_THREAD_MULTIPLE
 }

@@ -1,12 +1,12 @@
 //! The host's predefined datatypes.
 
 use std::ffi::c_int;
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use weftio_datatype::{Datatype, Encoding, Primitive};
 
 use super::sys::{self, MPI_Datatype};
-use super::{Handle, constant, output};
+use super::{abi, constant, output};
 use crate::Datarep;
 use crate::error::Result;
 
@@ -19,35 +19,31 @@ const LONG_DOUBLE: Encoding = if cfg!(target_arch = "x86_64") {
 /// The decimal digits of the 80-bit format, which is also a Fortran kind.
 const X87_PRECISION: c_int = 18;
 
-static BASICS: LazyLock<Vec<(Handle<MPI_Datatype>, Primitive)>> = LazyLock::new(|| {
-    // SAFETY: the function returns static entries, and then null.
-    let entries = (0..).map_while(|index| unsafe { sys::weftio_basic_at(index).as_ref() });
-    let present = entries.filter(|entry| entry.type_ != constant!(RSMPI_DATATYPE_NULL));
-    let basics = present.filter_map(|entry| {
-        let encoding = match entry.family {
-            sys::W_SIGNED => Encoding::Signed,
-            sys::W_UNSIGNED => Encoding::Unsigned,
-            sys::W_FLOAT => Encoding::Float,
-            _ => LONG_DOUBLE,
-        };
-        // SAFETY: the handle is predefined.
-        let primitive = unsafe { measured(entry.type_, encoding, entry.numbers) }?;
-        // A real keeps its size, as no conversion between precisions is offered.
-        let external_size = if encoding == Encoding::Float {
-            primitive.native_size
-        } else {
-            entry.external_size
-        };
-        Some((
-            Handle(entry.type_),
-            Primitive {
-                external_size,
-                ..primitive
-            },
-        ))
-    });
-    basics.collect()
-});
+/// The primitives of the basic types. Each is measured when the program first uses its type, since
+/// a host that was built without Fortran may refuse to describe some.
+static BASICS: [OnceLock<Option<Primitive>>; sys::W_MOST_BASICS as usize] =
+    [const { OnceLock::new() }; sys::W_MOST_BASICS as usize];
+
+fn primitive_of(entry: &sys::weftio_basic) -> Option<Primitive> {
+    let encoding = match entry.family {
+        sys::W_SIGNED => Encoding::Signed,
+        sys::W_UNSIGNED => Encoding::Unsigned,
+        sys::W_FLOAT => Encoding::Float,
+        _ => LONG_DOUBLE,
+    };
+    // SAFETY: the handle is predefined.
+    let primitive = unsafe { measured(entry.type_, encoding, entry.numbers) }?;
+    // A real keeps its size, as no conversion between precisions is offered.
+    let external_size = if encoding == Encoding::Float {
+        primitive.native_size
+    } else {
+        entry.external_size
+    };
+    Some(Primitive {
+        external_size,
+        ..primitive
+    })
+}
 
 /// # Safety
 /// `handle` is valid.
@@ -56,7 +52,7 @@ unsafe fn measured(handle: MPI_Datatype, encoding: Encoding, numbers: u8) -> Opt
     let (size, tag) = unsafe {
         (
             output(|size| sys::PMPI_Type_size(handle, size)),
-            sys::RSMPI_Type_c2f(handle),
+            abi::type_to_int(handle),
         )
     };
     let size = u8::try_from(size).ok().filter(|&size| size > 0)?;
@@ -71,10 +67,9 @@ unsafe fn measured(handle: MPI_Datatype, encoding: Encoding, numbers: u8) -> Opt
 
 /// The primitive that `handle` names, if it is a basic predefined type.
 pub(super) fn basic(handle: MPI_Datatype) -> Option<Primitive> {
-    BASICS
-        .iter()
-        .find(|(known, _)| known.0 == handle)
-        .map(|(_, primitive)| *primitive)
+    let entries = &constant!(basics);
+    let index = entries.iter().position(|entry| entry.type_ == handle)?;
+    *BASICS[index].get_or_init(|| primitive_of(&entries[index]))
 }
 
 /// A predefined type that is not basic.
@@ -82,9 +77,8 @@ pub(super) fn basic(handle: MPI_Datatype) -> Option<Primitive> {
 /// # Safety
 /// `handle` is a valid predefined type.
 pub(super) unsafe fn compound(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
-    // SAFETY: the function returns static entries, and then null.
-    let mut pairs = (0..).map_while(|index| unsafe { sys::weftio_pair_at(index).as_ref() });
-    let members = pairs
+    let members = constant!(pairs)
+        .iter()
         .find(|pair| pair.type_ == handle)
         .and_then(|pair| basic(pair.value).zip(basic(pair.index)));
     let (mut first, mut span) = (0, 0);

@@ -85,10 +85,7 @@ impl RollCall {
 impl Reduction {
     fn start(comm: &OwnedComm, word: u64) -> Self {
         let words = Box::into_raw(Box::new([word, 0]));
-        let (mine, (kind, greatest)) = (
-            words.cast::<u64>(),
-            (constant!(RSMPI_UINT64_T), constant!(RSMPI_MAX)),
-        );
+        let (mine, (kind, greatest)) = (words.cast::<u64>(), (constant!(UINT64_T), constant!(MAX)));
         // SAFETY: the words stay allocated until `finish` has waited for the request.
         let request = unsafe {
             output(|request| {
@@ -114,11 +111,7 @@ impl Reduction {
         loop {
             // SAFETY: the request is active, and becomes null once a test completes it.
             expect_success(unsafe {
-                sys::PMPI_Test(
-                    &mut self.request.0,
-                    &mut done,
-                    constant!(RSMPI_STATUS_IGNORE),
-                )
+                sys::PMPI_Test(&mut self.request.0, &mut done, constant!(STATUS_IGNORE))
             });
             if done != 0 || start.elapsed() > patience {
                 return done != 0;

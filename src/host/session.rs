@@ -13,10 +13,13 @@ use super::{Handle, constant, expect_success, on_success, output};
 static SESSION: OnceLock<Handle<MPI_Session>> = OnceLock::new();
 static ACTIVE: AtomicBool = AtomicBool::new(false);
 
-/// Starts our session, unless that was done before.
+/// Starts our session, unless that was done before or the host is older than sessions.
 pub(super) fn join() {
+    if SESSION.get().is_none() && !sys::has(c"PMPI_Session_init") {
+        return;
+    }
     SESSION.get_or_init(|| {
-        let (no_info, returning) = (constant!(RSMPI_INFO_NULL), constant!(RSMPI_ERRORS_RETURN));
+        let (no_info, returning) = (constant!(INFO_NULL), constant!(ERRORS_RETURN));
         // SAFETY: this call is allowed at any time.
         let session = unsafe { output(|new| sys::PMPI_Session_init(no_info, returning, new)) };
         ACTIVE.store(true, Relaxed);
@@ -40,10 +43,7 @@ pub(super) fn is_active() -> bool {
 /// A new communicator of this process alone, if we hold a session.
 pub(super) fn local_comm() -> Option<MPI_Comm> {
     let (session, own) = (SESSION.get()?.0, c"mpi://SELF".as_ptr());
-    let (no_info, fatal) = (
-        constant!(RSMPI_INFO_NULL),
-        constant!(RSMPI_ERRORS_ARE_FATAL),
-    );
+    let (no_info, fatal) = (constant!(INFO_NULL), constant!(ERRORS_ARE_FATAL));
     // SAFETY: the session is ours, every session has that set, and the group is freed once.
     unsafe {
         let mut group = output(|group| sys::PMPI_Group_from_session_pset(session, own, group));

@@ -9,12 +9,12 @@ use super::{constant, expect_success};
 /// # Safety
 /// `status` is null, `MPI_STATUS_IGNORE` or writable.
 pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
-    if !status.is_null() && status != constant!(RSMPI_STATUS_IGNORE) {
+    if !status.is_null() && status != constant!(STATUS_IGNORE) {
         // SAFETY: the caller's promise.
         unsafe {
             expect_success(sys::PMPI_Status_set_elements_x(
                 status,
-                constant!(W_BYTE),
+                constant!(BYTE),
                 bytes.cast_signed(),
             ));
             expect_success(sys::PMPI_Status_set_cancelled(status, 0));
@@ -24,5 +24,5 @@ pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
 
 /// Whether `statuses` is `MPI_STATUSES_IGNORE`, or null.
 pub fn are_ignored(statuses: *mut MPI_Status) -> bool {
-    statuses.is_null() || statuses == constant!(RSMPI_STATUSES_IGNORE)
+    statuses.is_null() || statuses == constant!(STATUSES_IGNORE)
 }

@@ -49,7 +49,7 @@ impl MpiTransport {
                 sys::PMPI_Isend(
                     bytes,
                     len,
-                    constant!(W_BYTE),
+                    constant!(BYTE),
                     int(to),
                     TAG,
                     self.comm.raw(),
@@ -104,7 +104,7 @@ impl Transport for MpiTransport {
                 None => backoff.pause(),
             }
         };
-        let (byte, mut request) = (constant!(W_BYTE), constant!(RSMPI_REQUEST_NULL));
+        let (byte, mut request) = (constant!(BYTE), constant!(REQUEST_NULL));
         // SAFETY: one thread at a time uses the communicator, so the message received is the one
         // probed, and it fills exactly the room made for it.
         unsafe {

@@ -28,15 +28,20 @@ fn finish() {
     }
 }
 
+/// `MPI_COMM_WORLD`.
+pub fn world() -> sys::MPI_Comm {
+    constant!(COMM_WORLD)
+}
+
 /// The number of ranks. MPI must be running.
 pub fn world_size() -> c_int {
     // SAFETY: the handle is predefined.
-    unsafe { output(|size| sys::PMPI_Comm_size(constant!(RSMPI_COMM_WORLD), size)) }
+    unsafe { output(|size| sys::PMPI_Comm_size(constant!(COMM_WORLD), size)) }
 }
 
 /// A communicator of all ranks, whose messages stay apart from the program's. Collective.
 pub fn world_comm() -> Result<Comm> {
-    let world = constant!(RSMPI_COMM_WORLD);
+    let world = world();
     // SAFETY: the handle is predefined, and then checked.
     unsafe {
         cached_comm::check(world)?;

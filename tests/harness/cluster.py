@@ -49,7 +49,7 @@ class ClusterLauncher:
     places: Sequence[int]
 
     def preload(self, host: Host) -> Sequence[Path]:
-        shims = ("yield_when_idle.c", "skip_disconnect.c") if host.abi == "mpich" else ()
+        shims = ("yield_when_idle.c", "skip_disconnect.c") if not host.is_open_mpi else ()
         return [host.compile_shim(SUPPORT / shim) for shim in shims]
 
     def command(self, host: Host, ranks: int, rank_command: Sequence[str]) -> Sequence[str]:

@@ -35,6 +35,15 @@ class Host:
         return self.prefix / f"lib/libweftio_{self.abi}.so"
 
     @property
+    def is_open_mpi(self) -> bool:
+        """If not, it is MPICH or derives from it, whichever ABI it is used through."""
+        return self.abi == "openmpi"
+
+    @property
+    def is_intel(self) -> bool:
+        return self.mpicc.with_name("impi_info").exists()
+
+    @property
     def link_flags(self) -> list[str]:
         """What links a program to weftio, from the installed pkg-config file."""
         search = {"PKG_CONFIG_PATH": str(self.prefix / "lib/pkgconfig")}
@@ -48,7 +57,7 @@ class Host:
 
     @property
     def mpifort(self) -> Path:
-        return self._tool("mpifort")
+        return self._tool("mpif90" if self.is_intel else "mpifort")
 
     @property
     def from_system(self) -> bool:
@@ -67,7 +76,7 @@ class Host:
     @cached_property
     def stock_engines(self) -> tuple[str, ...]:
         """The host's own MPI-IO implementations, its default first."""
-        if self.abi == "mpich":
+        if not self.is_open_mpi:
             return ("mpich",)
         listing = execute([self.mpicc.with_name("ompi_info"), "--parsable"]).stdout
         return tuple(sorted(set(re.findall(r"^mca:io:(\w+):", listing, re.MULTILINE))))
@@ -76,7 +85,7 @@ class Host:
     def mpi_library(self) -> Path:
         """The host's own C library."""
         libraries = execute(["ldd", self.compile(SUPPORT / "no_files.c")]).stdout
-        return Path(re.findall(r"libmpi(?:ch)?\.so\S* => (\S+)", libraries)[0])
+        return Path(re.findall(r"libmpi(?:ch|_abi)?\.so\S* => (\S+)", libraries)[0])
 
     @cached_property
     def file_symbols(self) -> set[str]:

@@ -29,10 +29,11 @@ class LocalLauncher:
     directory: Path
 
     def preload(self, host: Host) -> Sequence[Path]:
-        return [host.compile_shim(SUPPORT / "yield_when_idle.c")] if host.abi == "mpich" else []
+        needs_shim = not host.is_open_mpi and not host.is_intel
+        return [host.compile_shim(SUPPORT / "yield_when_idle.c")] if needs_shim else []
 
     def command(self, host: Host, ranks: int, rank_command: Sequence[str]) -> Sequence[str]:
-        options = _OPEN_MPI_OPTIONS if host.abi == "openmpi" else _MPICH_OPTIONS
+        options = _OPEN_MPI_OPTIONS if host.is_open_mpi else _MPICH_OPTIONS
         where = ("-n", str(ranks), "-wdir", str(self.directory))
         return [str(host.mpiexec), *options, *where, *rank_command]
 
@@ -49,4 +50,7 @@ _OPEN_MPI_OPTIONS = (
 _MPICH_OPTIONS = (
     *("-genv", "UCX_TLS", "self,sm"),
     *("-genv", "MPIR_CVAR_ENABLE_HEAVY_YIELD", "1"),
+    *("-genv", "I_MPI_FABRICS", "shm"),
+    *("-genv", "I_MPI_PIN", "off"),
+    *("-genv", "I_MPI_THREAD_YIELD", "1"),
 )

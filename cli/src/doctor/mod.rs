@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
+use weftio_abi::Abi;
 use weftio_adio::{Device, Location, LockKind, OpenOptions};
 use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
 
@@ -20,7 +21,7 @@ use self::partner::Role;
 use self::section::{Finding, print_section};
 use crate::detect::{self, Launcher};
 use crate::hints;
-use crate::mpi::Mpi;
+use crate::mpi;
 
 #[derive(Args)]
 pub struct Doctor {
@@ -54,11 +55,11 @@ impl Doctor {
 
 fn mpi_findings() -> Vec<Finding> {
     let mut findings = Vec::new();
-    for mpi in Mpi::ALL {
-        let names = ["mpiexec".to_owned(), format!("mpiexec.{}", mpi.abi())];
+    for abi in Abi::ALL {
+        let names = ["mpiexec".to_owned(), format!("mpiexec.{}", abi.facts().key)];
         let mut launchers = names.iter().filter_map(|name| Launcher::find(name));
-        let launcher = launchers.find(|launcher| launcher.mpi == mpi);
-        let library = mpi.library();
+        let launcher = launchers.find(|launcher| launcher.abi == abi);
+        let library = mpi::library(abi);
         if launcher.is_none() && library.is_err() {
             continue;
         }
@@ -66,9 +67,10 @@ fn mpi_findings() -> Vec<Finding> {
             "found",
             match launcher {
                 Some(Launcher { path, version, .. }) => {
-                    format!("{mpi} {} ({})", version.unwrap_or_default(), path.display())
+                    format!("{abi} {} ({})", version.unwrap_or_default(), path.display())
                 }
-                None => format!("{mpi}: no mpiexec on PATH"),
+                None if abi == Abi::Standard => format!("{abi}, for any MPI that offers it"),
+                None => format!("{abi}: no mpiexec on PATH"),
             },
         ));
         let library =
@@ -77,7 +79,7 @@ fn mpi_findings() -> Vec<Finding> {
     }
     findings.push((
         "default",
-        match detect::default_mpi() {
+        match detect::default_abi() {
             Some(mpi) => format!("{mpi}, unless the program or its launcher shows another"),
             None => "none: no MPI was found".to_owned(),
         },

@@ -18,11 +18,10 @@ use super::split::{Kind, SplitCollective, kind};
 /// No object lies this close to address 0, so data there comes from a null buffer.
 const NULL_PAGE: i64 = 4096;
 
-/// Exports each call with an `int` count and, where the host has it, with an `MPI_Count`.
+/// Exports each call with an `int` count and with an `MPI_Count`.
 macro_rules! accesses {
     ($path:ident $result:tt: $($small:ident, $large:ident = $direction:ident, $coordination:ident, $position:ident $(($offset:ident))?;)+) => {$(
         accesses!(@one $small, c_int, $path $result, $direction, $coordination, $position $($offset)?);
-        #[cfg(large_counts)]
         accesses!(@one $large, i64, $path $result, $direction, $coordination, $position $($offset)?);
     )+};
     (@one $name:ident, $count:ty, $path:ident($($result:ident: $type:ty)?), $direction:ident, $coordination:ident, $position:ident $($offset:ident)?) => {

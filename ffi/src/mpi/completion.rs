@@ -1,20 +1,30 @@
-//! The host's wait and test calls, passed on so that a failed file request is raised on its file
-//! (MPI 4.1, §3.7.3 to §3.7.6 and §14.7).
+//! The host's wait and test calls, passed on so that our requests complete in them, and so that a
+//! failed one is raised on its file (MPI 4.1, §3.7.3 to §3.7.5 and §14.7).
 //!
-//! While none of our requests could fail, each call goes straight to the host.
+//! While none of our requests is running or has failed, each call goes straight to the host.
 
 use std::collections::HashMap;
 use std::ffi::c_int;
-use std::{panic, slice};
+use std::{panic, slice, thread};
 
-use weftio::host::grequest;
+use weftio::host::grequest::{self, Incomplete};
 use weftio::host::handles::null_request;
 use weftio::host::status;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
+use weftio_adio::Backoff;
 
 type Requests = *mut MPI_Request;
 type Numbers = *mut c_int;
 type Statuses = *mut MPI_Status;
+
+/// How long a call waits. The host would wait for ever for a request of ours, so we do it first.
+#[derive(Clone, Copy)]
+enum Waits<'a> {
+    No,
+    ForAll,
+    /// The function tests all the requests, and gives the call's code if that completed any.
+    ForAny(&'a dyn Fn() -> Option<c_int>),
+}
 
 /// Where a call puts its errors.
 #[derive(Clone, Copy)]
@@ -29,67 +39,54 @@ enum Errors {
 
 pass_on! {
     MPI_Wait(request: Requests, status: Statuses) => |next| {
-        complete(1, request, true, Errors::Returned, || next(request, status))
+        complete(1, request, Waits::ForAll, Errors::Returned, || next(request, status))
     };
     MPI_Test(request: Requests, flag: Numbers, status: Statuses) => |next| {
-        complete(1, request, false, Errors::Returned, || next(request, flag, status))
+        complete(1, request, Waits::No, Errors::Returned, || next(request, flag, status))
     };
     MPI_Waitall(count: c_int, requests: Requests, statuses: Statuses) => |next| {
         let call = || next(count, requests, statuses);
-        complete(count, requests, true, Errors::InAll(statuses), call)
+        complete(count, requests, Waits::ForAll, Errors::InAll(statuses), call)
     };
     MPI_Testall(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses) => |next| {
         let call = || next(count, requests, flag, statuses);
-        complete(count, requests, false, Errors::InAll(statuses), call)
+        complete(count, requests, Waits::No, Errors::InAll(statuses), call)
     };
     MPI_Waitany(count: c_int, requests: Requests, index: Numbers, status: Statuses) => |next| {
         let call = || next(count, requests, index, status);
-        complete(count, requests, false, Errors::Returned, call)
+        let test = || {
+            let mut done = 0;
+            let code = sys::PMPI_Testany(count, requests, index, &mut done, status);
+            (done != 0 || code != sys::W_SUCCESS).then_some(code)
+        };
+        complete(count, requests, Waits::ForAny(&test), Errors::Returned, call)
     };
     MPI_Testany(
         count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses
     ) => |next| {
         let call = || next(count, requests, index, flag, status);
-        complete(count, requests, false, Errors::Returned, call)
+        complete(count, requests, Waits::No, Errors::Returned, call)
     };
     MPI_Waitsome(
         count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
     ) => |next| {
         let call = || next(count, requests, done, indices, statuses);
-        complete(count, requests, false, Errors::InSome(statuses, done, indices), call)
+        let test = || {
+            let code = sys::PMPI_Testsome(count, requests, done, indices, statuses);
+            (code != sys::W_SUCCESS || *done != 0).then_some(code)
+        };
+        complete(count, requests, Waits::ForAny(&test), Errors::InSome(statuses, done, indices), call)
     };
     MPI_Testsome(
         count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
     ) => |next| {
         let call = || next(count, requests, done, indices, statuses);
-        complete(count, requests, false, Errors::InSome(statuses, done, indices), call)
+        complete(count, requests, Waits::No, Errors::InSome(statuses, done, indices), call)
     };
 }
 
-// MPICH does not poll a generalized request in these, so a loop on one would never see ours end.
-#[cfg(not(open_mpi))]
-pass_on! {
-    MPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses)
-        => |next| polled(|| next(request, flag, status));
-}
-
-#[cfg(all(int_handles, not(open_mpi)))]
-pass_on! {
-    MPI_Request_get_status_all(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
-        => |next| polled(|| next(count, requests, flag, statuses));
-    MPI_Request_get_status_any(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses)
-        => |next| polled(|| next(count, requests, index, flag, status));
-    MPI_Request_get_status_some(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
-        => |next| polled(|| next(count, requests, done, indices, statuses));
-}
-
-#[cfg(not(open_mpi))]
-fn polled(call: impl FnOnce() -> c_int) -> c_int {
-    panic::catch_unwind(grequest::poll).map_or(sys::W_ERR_INTERN, |_| call())
-}
-
 /// Makes the host's `call` on `count` `requests`, and raises the failures among those that it
-/// completes. `awaits_all` tells that the call would wait for every one.
+/// completes.
 ///
 /// # Safety
 /// The pointers, those in `errors` too, are as the standard requires of that call.
@@ -97,18 +94,18 @@ fn polled(call: impl FnOnce() -> c_int) -> c_int {
 unsafe fn complete(
     count: c_int,
     requests: Requests,
-    awaits_all: bool,
+    waits: Waits<'_>,
     errors: Errors,
     call: impl FnOnce() -> c_int,
 ) -> c_int {
-    if !grequest::any_may_fail() || requests.is_null() || count <= 0 {
+    if !grequest::any_is_watched() || requests.is_null() || count <= 0 {
         return call();
     }
     // SAFETY: the caller's promise. The host changes the array only during `call`.
     let current = || unsafe { slice::from_raw_parts(requests, count.cast_unsigned() as usize) };
     let before = current().to_vec();
-    if awaits_all && panic::catch_unwind(|| grequest::await_own(&before)).is_err() {
-        return sys::W_ERR_INTERN;
+    if let Err(code) = waits.for_own(&before) {
+        return code;
     }
     let (code, failed) = grequest::watching(call);
     if failed.is_empty() {
@@ -126,6 +123,32 @@ unsafe fn complete(
     });
     // SAFETY: the caller's promise.
     unsafe { errors.store(code, before.len(), &raised.collect()) }
+}
+
+impl Waits<'_> {
+    /// Waits until the host can end the call on `requests`. Gives the call's code instead if a test
+    /// has ended it: that test came back through this module, which raised its failures.
+    fn for_own(self, requests: &[MPI_Request]) -> Result<(), c_int> {
+        let own = without_panic(|| Incomplete::among(requests))?;
+        match self {
+            _ if own.is_empty() => {}
+            // The worker may share this core with a program that tests in a loop.
+            Self::No => thread::yield_now(),
+            Self::ForAll => without_panic(|| own.await_all())?,
+            Self::ForAny(test) => {
+                let mut backoff = Backoff::default();
+                while !without_panic(|| own.await_any(&mut backoff))? {
+                    test().map_or(Ok(()), Err)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Runs our own `work`, and turns a panic into an error code.
+pub fn without_panic<T>(work: impl FnOnce() -> T) -> Result<T, c_int> {
+    panic::catch_unwind(panic::AssertUnwindSafe(work)).map_err(|_| sys::W_ERR_INTERN)
 }
 
 impl Errors {

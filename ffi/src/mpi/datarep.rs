@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use weftio::host::Handle;
-use weftio::host::handles::{null_file, type_to_fortran};
+use weftio::host::abi::type_to_int;
+use weftio::host::handles::null_file;
 use weftio::host::sys::{self, MPI_Aint, MPI_Datatype, MPI_Offset};
 use weftio::{Converter, Datarep, Direction, Error, ErrorClass, Result};
 
@@ -49,7 +50,7 @@ impl<Count: From<c_int>> Converter for Callbacks<Count> {
             match *self {
                 Self::C(_, function, state) => code = function(predefined, &mut extent, state.0),
                 Self::Fortran(_, function, mut state) => function(
-                    &mut type_to_fortran(predefined),
+                    &mut type_to_int(predefined),
                     &mut extent,
                     &mut state,
                     &mut code,
@@ -99,7 +100,7 @@ impl<Count: From<c_int>> Converter for Callbacks<Count> {
                     let function = functions[direction as usize].expect(unregistered);
                     function(
                         buffer,
-                        &mut type_to_fortran(datatype),
+                        &mut type_to_int(datatype),
                         &mut count,
                         file,
                         &mut position,
@@ -146,5 +147,4 @@ macro_rules! register_from_c {
 }
 
 register_from_c!(MPI_Register_datarep, c_int);
-#[cfg(large_counts)]
 register_from_c!(MPI_Register_datarep_c, sys::MPI_Count);

@@ -8,7 +8,7 @@ use weftio::host::errhandler::{Action, Errhandler, Errhandlers};
 use weftio::host::handles::null_file;
 use weftio::host::sys::{self, MPI_Errhandler, MPI_File};
 use weftio::host::{check_running, codes};
-use weftio::{Result, lock};
+use weftio::{Error, ErrorClass, Result, lock};
 
 use super::arguments::{bad_argument, out};
 use super::{fatal, handles};
@@ -16,7 +16,6 @@ use super::{fatal, handles};
 pub type CFunction = unsafe extern "C-unwind" fn(*mut MPI_File, *mut c_int, ...);
 pub type FortranFunction = unsafe extern "C" fn(*mut c_int, *mut c_int);
 
-#[cfg(all(int_handles, not(open_mpi)))]
 type StateFunction = unsafe extern "C" fn(MPI_File, c_int, *mut std::ffi::c_void);
 
 /// A function of the program's that handles errors.
@@ -25,7 +24,6 @@ pub enum Function {
     C(CFunction),
     Fortran(FortranFunction),
     /// MPICH's form with extra state, which its Fortran bindings use from version 5.
-    #[cfg(all(int_handles, not(open_mpi)))]
     WithState(StateFunction, weftio::host::Handle<*mut std::ffi::c_void>),
 }
 
@@ -60,7 +58,6 @@ impl HandlerSlot {
             Action::Return => {}
             Action::Abort => fatal::end_job(operation, code),
             Action::Host => handler.call_hosts(code),
-            #[cfg(all(int_handles, not(open_mpi)))]
             // SAFETY: the program registered the function for this use.
             Action::Call(Function::WithState(function, state)) => unsafe {
                 function(handle, code, state.0)
@@ -87,13 +84,16 @@ export! {
         Ok(())
     };
 
-    #[cfg(all(int_handles, not(open_mpi)))]
     fn MPIX_File_create_errhandler_x(
         function: Option<StateFunction>, destructor: Option<unsafe extern "C" fn(*mut std::ffi::c_void)>,
         state: *mut std::ffi::c_void, handler: *mut MPI_Errhandler,
     ) on null_file() => |_| {
         check_running()?;
         let function = function.ok_or_else(|| bad_argument("the function is a null pointer"))?;
+        if !sys::has(c"PMPIX_Comm_create_errhandler_x") {
+            let reason = "the host MPI has no error handlers with state";
+            return Err(Error::new(ErrorClass::UnsupportedOperation, reason));
+        }
         let function = Function::WithState(function, weftio::host::Handle(state));
         out(handler)?.write(ERRHANDLERS.create_with_state(function, destructor, state));
         Ok(())

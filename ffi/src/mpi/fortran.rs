@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::slice;
 
-use weftio::host::errhandler::to_fortran;
+use weftio::host::abi::errhandler_to_int;
 use weftio::host::handles::null_file;
 use weftio::host::sys::MPI_Aint;
 
@@ -50,13 +50,13 @@ aliases! {
     "ompi_register_datarep_f"
 }
 
-#[cfg(large_counts)]
 aliases! {
     register_datarep(
         name: *const u8, read: Option<FortranConvert<i64>>, write: Option<FortranConvert<i64>>,
         extent: Option<FortranExtent>, state: *const MPI_Aint, ierror: *mut c_int, name_len: c_int
     ) as
-    "mpi_register_datarep_f08_large_", "pmpir_register_datarep_f08_large_"
+    "mpi_register_datarep_f08_large_", "pmpir_register_datarep_f08_large_",
+    "mpi_register_datarep_c_f08_", "pmpir_register_datarep_c_f08_"
 }
 
 unsafe fn create_errhandler(
@@ -69,7 +69,7 @@ unsafe fn create_errhandler(
         let create = |_: &mut _| {
             put(
                 handler,
-                to_fortran(errors::create(function.map(Function::Fortran))?),
+                errhandler_to_int(errors::create(function.map(Function::Fortran))?),
             )
         };
         set_ierror(

@@ -8,6 +8,7 @@ use std::ffi::c_int;
 use std::sync::{Arc, Mutex, Once, PoisonError, RwLock};
 use std::{mem, panic, ptr, thread};
 
+use weftio::host::abi::{FIRST_FILE_NUMBER, NULL_FILE_NUMBER};
 use weftio::host::handles::{KeptType, null_file};
 use weftio::host::sys::MPI_File;
 use weftio::host::{self, grequest};
@@ -45,10 +46,10 @@ fn writing<T>(write: impl FnOnce(&mut Table) -> T) -> T {
     write(&mut TABLE.write().unwrap_or_else(PoisonError::into_inner))
 }
 
-/// The Fortran handle. `MPI_FILE_NULL` is 0 on both hosts, and a wild handle becomes -1.
+/// The Fortran handle. A wild handle becomes -1.
 pub fn to_number(handle: MPI_File) -> c_int {
     if handle == null_file() {
-        0
+        NULL_FILE_NUMBER
     } else {
         handle.addr().try_into().unwrap_or(-1)
     }
@@ -56,7 +57,7 @@ pub fn to_number(handle: MPI_File) -> c_int {
 
 /// The C handle.
 pub fn from_number(number: c_int) -> MPI_File {
-    if number == 0 {
+    if number == NULL_FILE_NUMBER {
         null_file()
     } else {
         ptr::without_provenance_mut(number.cast_unsigned() as usize)
@@ -79,7 +80,7 @@ pub fn insert(file: File) -> MPI_File {
     };
     writing(|table| {
         loop {
-            table.latest = table.latest % c_int::MAX + 1;
+            table.latest = (table.latest % c_int::MAX + 1).max(FIRST_FILE_NUMBER);
             if !table.entries.contains_key(&table.latest) {
                 break;
             }
@@ -127,5 +128,5 @@ extern "C" fn close_all() {
 
 export!(@twice MPI_File_c2f(handle: MPI_File) -> c_int { to_number(handle) });
 export!(@twice MPI_File_f2c(number: c_int) -> MPI_File { from_number(number) });
-export!(@twice #[cfg(int_handles)] MPI_File_toint(handle: MPI_File) -> c_int { to_number(handle) });
-export!(@twice #[cfg(int_handles)] MPI_File_fromint(number: c_int) -> MPI_File { from_number(number) });
+export!(@twice MPI_File_toint(handle: MPI_File) -> c_int { to_number(handle) });
+export!(@twice MPI_File_fromint(number: c_int) -> MPI_File { from_number(number) });

@@ -16,41 +16,52 @@ macro_rules! export {
     (@twice $(#[$attribute:meta])* $name:ident($($argument:ident: $type:ty),*) -> $result:ty $body:block) => {
         $(#[$attribute])*
         const _: () = {
+            type Call = unsafe extern "C-unwind" fn($($type),*) -> $result;
+
             #[allow(unused_unsafe, clippy::too_many_arguments)]
-            unsafe fn shared($($argument: $type),*) -> $result {
+            unsafe extern "C-unwind" fn own($($argument: $type),*) -> $result {
                 // SAFETY: the contract of this module.
                 unsafe { $body }
             }
 
             #[unsafe(export_name = stringify!($name))]
             unsafe extern "C-unwind" fn public($($argument: $type),*) -> $result {
+                // SAFETY: a profiler defines the function with the standard's type, as we do.
+                static TARGET: std::sync::LazyLock<Call> = std::sync::LazyLock::new(|| unsafe {
+                    let profiler = crate::mpi::profiler::behind(stringify!($name));
+                    profiler.map_or(own, |address| std::mem::transmute::<weftio::host::library::Address, Call>(address))
+                });
                 // SAFETY: the same contract.
-                unsafe { shared($($argument),*) }
+                unsafe { TARGET($($argument),*) }
             }
 
             #[unsafe(export_name = concat!("P", stringify!($name)))]
             unsafe extern "C-unwind" fn profiling($($argument: $type),*) -> $result {
                 // SAFETY: the same contract.
-                unsafe { shared($($argument),*) }
+                unsafe { own($($argument),*) }
             }
         };
     };
 }
 
 /// Exports a call of the host's under both its names. The body gets the arguments, and as `$next`
-/// the same function of the next library that has it, which may be a profiler.
+/// the same function of the next library that has it, which may be a profiler. The function after
+/// `or` stands in where the host is too old to have the call.
 macro_rules! pass_on {
-    ($($name:ident($($argument:ident: $type:ty),+) => |$next:ident| $body:expr;)+) => {$(
-        pass_on!(@as stringify!($name), ($($argument: $type),+) $next $body);
-        pass_on!(@as concat!("P", stringify!($name)), ($($argument: $type),+) $next $body);
+    ($($name:ident($($argument:ident: $type:ty),+) $(or $stand_in:path)? => |$next:ident| $body:expr;)+) => {$(
+        pass_on!(@as stringify!($name), ($($argument: $type),+) [$($stand_in)?] $next $body);
+        pass_on!(@as concat!("P", stringify!($name)), ($($argument: $type),+) [$($stand_in)?] $next $body);
     )+};
-    (@as $symbol:expr, ($($argument:ident: $type:ty),+) $next:ident $body:expr) => {
+    (@as $symbol:expr, ($($argument:ident: $type:ty),+) [$($stand_in:path)?] $next:ident $body:expr) => {
         const _: () = {
+            use weftio::host::library::{self, Address};
+
             type Call = unsafe extern "C-unwind" fn($($type),+) -> std::ffi::c_int;
-            // SAFETY: the name ends with a NUL, and the standard gives the symbol this type.
+            // SAFETY: the name has one NUL, at its end, and the standard gives the symbol this type.
             static NEXT: std::sync::LazyLock<Option<Call>> = std::sync::LazyLock::new(|| unsafe {
-                let symbol = libc::dlsym(libc::RTLD_NEXT, concat!($symbol, "\0").as_ptr().cast());
-                std::mem::transmute::<*mut std::ffi::c_void, Option<Call>>(symbol)
+                let name = std::ffi::CStr::from_ptr(concat!($symbol, "\0").as_ptr().cast());
+                std::mem::transmute::<Option<Address>, Option<Call>>(library::next_symbol(name))
+                    $(.or(Some($stand_in)))?
             });
 
             #[unsafe(export_name = $symbol)]
@@ -73,5 +84,7 @@ mod files;
 mod fortran;
 mod handles;
 mod host_check;
+mod profiler;
+mod request_status;
 mod split;
 mod views;

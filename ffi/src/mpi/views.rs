@@ -26,7 +26,6 @@ export! {
     fn MPI_File_get_type_extent(fh: MPI_File, datatype: MPI_Datatype, extent: *mut i64)
         on fh => |call| put(extent, type_extent(call, datatype)?);
 
-    #[cfg(large_counts)]
     fn MPI_File_get_type_extent_c(fh: MPI_File, datatype: MPI_Datatype, extent: *mut sys::MPI_Count)
         on fh => |call| put(extent, type_extent(call, datatype)?);
 
