@@ -67,19 +67,21 @@ test-rust: provide-test
 test-mpi: provide-test $(VENV)/ready build/mpi4py/ready stage
 	$(VENV)/bin/pytest --prefix="$(STAGE)" $(PYTEST_ARGS)
 
-# A prefix holds one library for each ABI, so Intel MPI has one apart from MPICH's.
-test_on = wrappers=$$(scripts/hosts $(2)) && \
-	$(MAKE) test-mpi STAGE=$(HOSTS)/$(1) MPICCS="$$(echo $$wrappers)"
+test_on = wrappers=$$(scripts/hosts $(1)) && \
+	$(MAKE) test-mpi STAGE=$(HOSTS)/prefix MPICCS="$$(echo $$wrappers)"
 
 test-mpi5: provide-test
-	$(call test_on,prefix,openmpi mpich)
+	$(call test_on,openmpi mpich)
 
 test-hosts: provide-test test-intel
-	$(call test_on,prefix,openmpi mpich abi)
+	$(call test_on,openmpi mpich abi)
 
-test-intel: export I_MPI_ROOT = $(CURDIR)/$(HOSTS)/intel
-test-intel: provide-test
-	$(call test_on,intel-prefix,intel)
+# Intel MPI gets the library that is built for MPICH. Only the Fortran modules are its own.
+test-intel: export I_MPI_ROOT = $(realpath .)/$(HOSTS)/intel
+test-intel: provide-test $(VENV)/ready build/mpi4py/ready
+	intel=$$(scripts/hosts intel) && \
+	MPIFORT=$(I_MPI_ROOT)/bin/mpif90 scripts/install "$$(scripts/hosts mpich)" $(HOSTS)/intel-prefix && \
+	MPICCS=$$intel $(VENV)/bin/pytest --prefix=$(HOSTS)/intel-prefix $(PYTEST_ARGS)
 
 test-aarch64: provide-aarch64
 	scripts/aarch64

@@ -65,6 +65,7 @@ def test_h5py(system_mpi):
     assert_same_hdf5(*stock_and_ours(system_mpi, "h5py", *command))
 
 
+@pytest.mark.hosts("openmpi", "mpich")  # mpi4py's wheel has no module for the standard ABI.
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_mpi4py_suite(mpi, ranks):
     assert MPI4PY_TESTS.exists(), "mpi4py's tests are missing: run `make test`"

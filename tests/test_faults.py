@@ -13,7 +13,7 @@ RANKS = 3
 TWO_NODES = (1, 2, 1)
 INTS_A_RANK = 256 * 1024
 # Slow tests cover both backends by giving one to each MPI.
-BACKEND_FOR = {"openmpi": "posix", "mpich": "uring"}
+BACKEND_FOR = {"openmpi": "posix", "mpich": "uring", "abi": "posix"}
 
 on_each_backend = pytest.mark.parametrize("backend", ["posix", "uring"])
 

@@ -1,15 +1,18 @@
 """The weftio command under real launchers, and preloading into the wrong program."""
 
 import json
+import os
 import re
 import sys
 
 import pytest
 
 from harness import execute, ranks
-from harness.ranks import check_profile, check_write
+from harness.ranks import check_write
 
-NAMES = {"openmpi": "Open MPI", "mpich": "MPICH"}
+NAMES = {"openmpi": "Open MPI", "mpich": "MPICH", "abi": "the standard ABI"}
+# mpi4py's wheel has no module for the standard ABI.
+HAS_MPI4PY = pytest.mark.hosts("openmpi", "mpich")
 
 
 @pytest.fixture
@@ -19,7 +22,7 @@ def weftio(prefix):
 
 @pytest.fixture
 def other(host, hosts):
-    others = [other for other in hosts if other.abi != host.abi]
+    others = [other for other in hosts if other.is_open_mpi != host.is_open_mpi]
     return others[0] if others else pytest.skip("this needs both MPIs")
 
 
@@ -43,6 +46,7 @@ def test_run_preloads_the_programs_library(mpi, weftio, source):
     assert check_write(mpi, weftio, "run", mpi.compile(source)).stderr == ""
 
 
+@HAS_MPI4PY
 def test_run_gives_python_the_launchers_library_and_the_hints(mpi, weftio, python):
     result = check_write(
         mpi,
@@ -61,17 +65,14 @@ def test_run_writes_a_json_report(mpi, weftio):
     assert (entry["file"], entry["bytes_written"]) == ("ranks.dat", 4 * ranks.RANKS)
 
 
-def test_run_keeps_a_preloaded_profiler_in_front(mpi, weftio):
-    profiler = mpi.compile(ranks.PROFILER, flags=["-shared", "-fPIC"])
-    program = mpi.compile(ranks.C)
-    check_profile(check_write(mpi, weftio, "run", program, env={"LD_PRELOAD": profiler}))
+def test_the_wrong_library_stops_a_c_program(mpi, hosts):
+    others = [other for other in hosts if other != mpi.host] or pytest.skip("this needs two MPIs")
+    for other in others:
+        result = mpi.run(mpi.compile(ranks.C), engine=None, preload=[other.library], check=False)
+        assert_stopped(result, mpi, other)
 
 
-def test_the_wrong_library_stops_a_c_program(mpi, other):
-    result = mpi.run(mpi.compile(ranks.C), engine=None, preload=[other.library], check=False)
-    assert_stopped(result, mpi, other)
-
-
+@HAS_MPI4PY
 @pytest.mark.parametrize("fixed", [True, False], ids=["built_for_one_mpi", "adopting_any_mpi"])
 def test_the_wrong_library_stops_python(mpi, other, python, fixed):
     result = mpi.run(
@@ -84,6 +85,11 @@ def test_the_wrong_library_stops_python(mpi, other, python, fixed):
     if "Fatal error in internal_Init" in result.stderr:
         pytest.skip("this MPICH refuses the other launcher before weftio can")
     assert_stopped(result, mpi, other)
+
+
+@HAS_MPI4PY
+def test_preloading_gives_python_the_launchers_mpi(mpi, python):
+    check_write(mpi, *python, env={"LD_PRELOAD": mpi.host.library})
 
 
 def test_preloading_into_a_shell_does_no_harm(host):
@@ -104,8 +110,9 @@ def test_preloading_into_mpirun_reaches_the_ranks(mpi, weftio):
 
 
 def test_doctor_foretells_what_a_program_gets(mpi, weftio):
-    findings = execute([weftio, "doctor", mpi.directory]).stdout
-    assert re.search(rf"found +{NAMES[mpi.host.abi]} \d", findings), findings
+    search = {"PATH": f"{mpi.host.mpicc.parent}:{os.environ['PATH']}"}
+    findings = execute([weftio, "doctor", mpi.directory], env=search).stdout
+    assert re.search(rf"found +{NAMES[mpi.host.abi]}( \d|,)", findings), findings
     assert str(mpi.host.library) in findings
     for facility in ("range locks", "io_uring", "O_DIRECT"):
         assert re.search(rf"{facility} +(un)?available", findings), findings
@@ -116,6 +123,7 @@ def test_doctor_foretells_what_a_program_gets(mpi, weftio):
     assert re.search(rf"file system +{entry['file_system']},", findings), findings
 
 
+@HAS_MPI4PY
 def test_hints_lists_every_key_that_a_file_reports(mpi, weftio, python):
     reported = check_write(mpi, weftio, "run", *python).stdout
     keys = {line.partition("=")[0] for line in reported.splitlines()}

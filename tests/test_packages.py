@@ -1,14 +1,19 @@
 """What a user gets from a clone, used after the clone and its build have gone."""
 
+import json
 import os
 import shlex
 import shutil
+import sys
+import zipfile
+from array import array
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import suite
 
-from harness import ROOT, Runner, execute, ranks
+from harness import ROOT, Host, Runner, execute, ranks
 from harness.ranks import check_write, pkg_config
 
 BUILD_SECONDS = 1200
@@ -23,6 +28,8 @@ class Products:
     uninstalled: Path
     deb: Path | None
     tarball: Path
+    wheel: Path
+    source: Path
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +58,10 @@ def products(tmp_path_factory, repository, hosts):
     # Cargo goes by these times. It still notices a source that the repository lacks.
     for name in execute(["git", "ls-files", "-z"], cwd=clone).stdout.split("\0")[:-1]:
         shutil.copystat(ROOT / name, clone / name)
-    seed(clone, "release", *(f"{host.identity}/release" for host in hosts))
+    every_abi = execute([ROOT / "scripts/hosts", "--every-abi"]).stdout.splitlines()
+    builds = {f"{Host('', Path(mpicc), installed).identity}/release" for mpicc in every_abi}
+    seed(clone, "release", *(build for build in builds if (TARGET / build).exists()))
+    (clone / "build").symlink_to(ROOT / "build")
 
     def make(*arguments):
         execute(["make", *arguments], cwd=clone, env=FRESH, timeout=BUILD_SECONDS)
@@ -66,7 +76,8 @@ def products(tmp_path_factory, repository, hosts):
     dist = (clone / "dist").rename(out / "dist")
     shutil.rmtree(clone)
     (tarball,) = dist.glob("*.tar.gz")
-    return Products(installed, uninstalled, next(dist.glob("*.deb"), None), tarball)
+    (wheel,), (source,) = dist.glob("weftio-*.whl"), dist.glob("*-source.tar.xz")
+    return Products(installed, uninstalled, next(dist.glob("*.deb"), None), tarball, wheel, source)
 
 
 def check_installation(mpi: Runner, prefix: Path):
@@ -105,6 +116,68 @@ def test_deb(mpi, products):
     (any_mpi,) = (choices for choices in depends.split(", ") if "mpi" in choices)
     assert f"lib{mpi.host.abi}" in any_mpi and "libc6 (>= " in depends
     execute(["dpkg-checkbuilddeps", "-I", "-d", depends, "/dev/null"])
+
+
+def environment_with(directory, *packages):
+    """A new virtual environment, and what a shell that has activated it has in its own."""
+    execute([sys.executable, "-m", "venv", directory])
+    execute([directory / "bin/pip", "install", *packages], timeout=BUILD_SECONDS)
+    return ["env", "-i", f"PATH={directory}/bin:/usr/bin:/bin", f"HOME={directory}"]
+
+
+@pytest.mark.hosts("openmpi", "mpich")
+def test_the_wheel_beside_an_mpi_from_pypi(host, products, tmp_path):
+    package = "impi-rt" if host.is_intel else host.abi
+    shell = environment_with(tmp_path / "venv", package, "mpi4py", products.wheel)
+    # What the MPI itself asks of root, and of a machine without a network.
+    shell += ["OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "I_MPI_FABRICS=shm"]
+    shell += ["PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe"]
+    for launcher, written in ((["mpiexec", "-n", 2], (0, 1)), ([], (0,))):
+        result = execute([*shell, *launcher, "weftio", "run", "python", ranks.PYTHON], cwd=tmp_path)
+        assert "weftio_version=" in result.stdout, result
+        assert (tmp_path / "ranks.dat").read_bytes() == array("i", written).tobytes()
+        (tmp_path / "ranks.dat").unlink()
+
+
+def test_the_wheel_on_the_standard_abi(products, launcher):
+    venv = launcher.directory / "venv"
+    environment_with(venv, products.wheel)
+    mpicc = execute([ROOT / "scripts/hosts", "abi"], timeout=BUILD_SECONDS).stdout.strip()
+    mpi = Runner(Host("abi", Path(mpicc), venv), launcher)
+    check_write(mpi, venv / "bin/weftio", "run", mpi.compile(ranks.C))
+    for program in suite.PLAIN:
+        mpi.run(program.build(mpi.host))
+
+
+def test_the_wheel_has_a_true_tag_and_no_mpi(products):
+    audit = execute([ROOT / "build/wheel-tools/bin/auditwheel", "show", "--json", products.wheel])
+    tag = json.loads(audit.stdout)["overall_tag"]
+    assert tag.startswith("manylinux_") and products.wheel.stem.endswith(tag)
+    names = {Path(name).name for name in zipfile.ZipFile(products.wheel).namelist()}
+    libraries = {f"libweftio_{abi}.so" for abi in ("openmpi", "mpich", "abi")}
+    assert {name for name in names if ".so" in name} == libraries
+
+
+def offline(products, directory, *command):
+    """Runs `command` in the source tarball, with no network and no crates downloaded."""
+    no_network = ["unshare", "--map-root-user", "--net"]
+    if execute([*no_network, "true"], check=False).returncode:
+        pytest.skip("leaving the network needs a namespace")
+    execute(["tar", "--extract", "--strip-components=1", "-f", products.source], cwd=directory)
+    env = {**FRESH, "CARGO_HOME": str(directory / "home"), "WEFTIO_INSTALL_PACKAGES": "no"}
+    execute([*no_network, *command], cwd=directory, env=env, timeout=BUILD_SECONDS)
+
+
+def test_the_source_tarball_has_every_crate(products, tmp_path):
+    offline(products, tmp_path, "cargo", "metadata", "--frozen", "--format-version=1")
+
+
+@pytest.mark.long
+def test_the_source_tarball_builds_with_no_network(products, hosts, launcher):
+    host, prefix = hosts[0], launcher.directory / "prefix"
+    make = ["make", "install", f"PREFIX={prefix}", f"MPICC={host.mpicc}"]
+    offline(products, launcher.directory, *make)
+    check_installation(Runner(host, launcher), prefix)
 
 
 def test_a_new_crate_depends_on_a_git_url(repository, hosts, launcher):

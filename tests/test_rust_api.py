@@ -11,9 +11,9 @@ def cargo(host, *arguments):
     target = ROOT / execute([ROOT / "scripts/mpi", "target-dir", host.mpicc]).stdout.strip()
     packages = ["--package", "weftio", "--package", "weftio-ffi"]
     execute(
-        ["cargo", *arguments, "--release", *packages, "--target-dir", target],
+        [ROOT / "scripts/mpi", "cargo", host.mpicc, *arguments, "--release", *packages],
         cwd=ROOT,
-        env={"MPICC": str(host.mpicc), "RUSTDOCFLAGS": "--deny warnings"},
+        env={"RUSTDOCFLAGS": "--deny warnings"},
         timeout=900,
     )
     return target

@@ -34,7 +34,7 @@ static void amodes(void)
         detail("amode %d", i);
         MPI_File file = open_file(amodes[i]);
         OK(MPI_File_get_amode(file, &amode));
-        EQUAL(amode, amodes[i]);
+        CHECK(amode == amodes[i]);
         close_file(file);
     }
     FILE_COUNTS_TO(5);
@@ -251,20 +251,29 @@ static void unknown_hints(void)
     close_file(file);
 }
 
+#ifdef MPI_ABI_VERSION
+/* The standard ABI converts to int, and a predefined handle keeps its value (MPI 5.0, 20.4.5). */
+#define MPI_File_c2f MPI_File_toint
+#define MPI_File_f2c MPI_File_fromint
+#define NULL_FILE_NUMBER ((intptr_t)MPI_FILE_NULL)
+#else
+#define NULL_FILE_NUMBER 0
+#endif
+
 static void fortran_handles(void)
 {
     MPI_File files[] = {open_file(CREATE), open_file(MPI_MODE_RDONLY), MPI_FILE_NULL};
     for (int i = 0; i < LENGTH(files); i++) {
         CHECK(MPI_File_f2c(MPI_File_c2f(files[i])) == files[i]);
         CHECK(MPI_File_c2f(files[i]) == MPI_File_c2f(files[i]));
-#if MPI_VERSION >= 5
+#if MPI_VERSION >= 5 || defined(I_MPI_VERSION)
         /* Not recorded when it holds, since the MPI that it is compared with has no such calls. */
         if (MPI_File_fromint(MPI_File_toint(files[i])) != files[i]) {
             CHECK(!"the handle comes back from its integer");
         }
 #endif
     }
-    EQUAL(MPI_File_c2f(MPI_FILE_NULL), 0);
+    CHECK(MPI_File_c2f(MPI_FILE_NULL) == NULL_FILE_NUMBER);
     close_file(files[0]);
     close_file(files[1]);
 }

@@ -204,7 +204,7 @@ impl Parts {
         role.all_reach_the_file = names_agree && (hints.nodes == 1 || fs.networked);
         let mut tuning = Tuning::new(hints, &fs, &striping, &role, comm);
         let mut position = if role.owner { own_end } else { lead.end };
-        let shared_pointer = SharedPointer::new(comm, &role, names_agree, position);
+        let mut shared_pointer = SharedPointer::new(comm, &role, names_agree, position);
 
         // The other ranks open it, unless they may wait until they need it.
         file.expect_networked(fs.networked);
@@ -229,6 +229,8 @@ impl Parts {
                 .map_err(Error::from)
                 .and_then(|file| OpenInfo::of(file, amode, false, false));
             position = comm.agree_on_error(own)?.end;
+            // Past the end of the longest file, an append overwrites nothing in any.
+            shared_pointer.start_at(comm.max([position])[0]);
         }
         // A node's ranks share one lease, which protects one file.
         file.allow_lease(tuning.hints.concurrency && !role.files_differ);

@@ -40,7 +40,7 @@ pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datat
     // Packing nothing is the one way to ask the host whether a type is committed.
     // SAFETY: no byte is moved, and errors on this communicator return.
     let mut pack = || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet) };
-    if is_null(handle) || pack() != sys::W_SUCCESS {
+    if predefined::is_null(handle) || pack() != sys::W_SUCCESS {
         return Err(invalid("the datatype is null, invalid or not committed"));
     }
     // SAFETY: the host has accepted the handle.
@@ -52,7 +52,7 @@ pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datat
 /// # Safety
 /// `handle` is null or valid, and MPI is running.
 pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
-    if is_null(handle) {
+    if predefined::is_null(handle) {
         return Err(invalid("the datatype is null"));
     }
     Decoder {
@@ -60,10 +60,6 @@ pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
         constructors: 0,
     }
     .decode(Valid(handle), 0)
-}
-
-fn is_null(handle: MPI_Datatype) -> bool {
-    handle == constant!(DATATYPE_NULL) || handle.0 as usize == 0
 }
 
 /// A handle known to be valid: the caller's, or one that the host has given us.

@@ -65,8 +65,17 @@ unsafe fn measured(handle: MPI_Datatype, encoding: Encoding, numbers: u8) -> Opt
     })
 }
 
+/// Whether `handle` is `MPI_DATATYPE_NULL`, or 0.
+pub(super) fn is_null(handle: MPI_Datatype) -> bool {
+    handle == constant!(DATATYPE_NULL) || handle.0 as usize == 0
+}
+
 /// The primitive that `handle` names, if it is a basic predefined type.
 pub(super) fn basic(handle: MPI_Datatype) -> Option<Primitive> {
+    // The entries of the types that the host lacks are null or 0.
+    if is_null(handle) {
+        return None;
+    }
     let entries = &constant!(basics);
     let index = entries.iter().position(|entry| entry.type_ == handle)?;
     *BASICS[index].get_or_init(|| primitive_of(&entries[index]))

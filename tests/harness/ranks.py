@@ -20,6 +20,7 @@ OLDER_FORTRAN = PROGRAMS / "ranks/bindings.F90"
 PYTHON = PROGRAMS / "ranks/ranks.py"
 RUST = PROGRAMS / "ranks/ranks.rs"
 PROFILER = PROGRAMS / "ranks/profiler.c"
+TRACER = PROGRAMS / "ranks/tracer.c"
 
 
 def check_write(mpi: Runner, *command: Argument, env: dict[str, object] | None = None) -> Result:

@@ -37,7 +37,11 @@ static long next_communicator(void)
 {
     MPI_Comm probe;
     MPI_Comm_dup(MPI_COMM_WORLD, &probe);
+#ifdef MPI_ABI_VERSION
+    const long number = MPI_Comm_toint(probe) & 0xffffff;
+#else
     const long number = MPI_Comm_c2f(probe) & 0xffffff;
+#endif
     MPI_Comm_free(&probe);
     return number;
 }

@@ -81,6 +81,9 @@ static void different_files(void)
     MPI_File file =
         open_named(MPI_COMM_WORLD, name, CREATE | MPI_MODE_APPEND | MPI_MODE_DELETE_ON_CLOSE,
                    "romio_no_indep_rw=true");
+    MPI_Offset shared;
+    OK(MPI_File_get_position_shared(file, &shared));
+    EQUAL(shared, ranks - 1);
     OK(MPI_File_write_all(file, name + 5, 1, MPI_CHAR, MPI_STATUS_IGNORE));
     close_file(file);
     EQUAL(pread(fd, held, sizeof held, 0), rank + 1);

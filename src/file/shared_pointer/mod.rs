@@ -53,6 +53,11 @@ impl SharedPointer {
         }
     }
 
+    /// Corrects where it starts, before its first use.
+    pub fn start_at(&mut self, start: u64) {
+        self.base = start.into();
+    }
+
     /// Where the pointer is. Waits for no rank to call MPI.
     pub fn position(&self, timeout: Duration) -> Result<u64> {
         self.advance(0, 0, timeout)

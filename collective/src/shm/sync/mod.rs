@@ -1,5 +1,9 @@
 //! Barriers and reductions among the ranks of a node, in shared memory and with no call to MPI.
 
+mod memory;
+#[cfg(test)]
+mod weak_memory_tests;
+
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -8,6 +12,7 @@ use std::{array, hint};
 
 use weftio_adio::Backoff;
 
+use self::memory::{Memory, Word};
 use super::cores;
 use super::distance::{self, CopyMode, TRAIL_WORDS};
 use super::segment::Segment;
@@ -35,8 +40,8 @@ const QUIET_WAIT: Duration = Duration::from_micros(100);
 pub(crate) struct BarrierEpoch(u64);
 
 /// One rank's handle on its node's shared words. Each word has one writer.
-pub(crate) struct ShmSync {
-    segment: Arc<Segment>,
+pub(crate) struct ShmSync<M = Arc<Segment>> {
+    segment: M,
     /// Where its words start in the segment, in bytes.
     start: usize,
     place: usize,
@@ -52,7 +57,27 @@ impl ShmSync {
         (ranks * WORDS_PER_RANK + nodes * CELL_WORDS) * 8
     }
 
-    pub fn new(segment: Arc<Segment>, start: usize, place: usize, ranks: usize) -> Self {
+    /// Has each rank time a few loads from the cache of the one opposite it. It waits for all.
+    pub fn probe_copy_mode(&mut self, transport: &mut dyn Transport) -> CopyMode {
+        let opposite = (self.place + self.ranks / 2) % self.ranks;
+        distance::approach(self.trail(opposite));
+        distance::lay(self.trail(self.place));
+        let laid = self.arrive();
+        self.wait_for(laid, transport);
+        self.post([distance::is_distant(self.trail(opposite)).into()]);
+        match self.merged(|[a], [b]| [a | b], transport) {
+            [0] => CopyMode::Cached,
+            _ => CopyMode::Streaming,
+        }
+    }
+
+    fn trail(&self, place: usize) -> &[AtomicU64] {
+        &self.own_words(place)[CELLS_PER_RANK * CELL_WORDS..]
+    }
+}
+
+impl<M: Memory> ShmSync<M> {
+    pub fn new(segment: M, start: usize, place: usize, ranks: usize) -> Self {
         Self {
             segment,
             start,
@@ -134,23 +159,9 @@ impl ShmSync {
         (0..len).map(|index| word(bulletin, index)).collect()
     }
 
-    /// Has each rank time a few loads from the cache of the one opposite it. It waits for all.
-    pub fn probe_copy_mode(&mut self, transport: &mut dyn Transport) -> CopyMode {
-        let opposite = (self.place + self.ranks / 2) % self.ranks;
-        distance::approach(self.trail(opposite));
-        distance::lay(self.trail(self.place));
-        let laid = self.arrive();
-        self.wait_for(laid, transport);
-        self.post([distance::is_distant(self.trail(opposite)).into()]);
-        match self.merged(|[a], [b]| [a | b], transport) {
-            [0] => CopyMode::Cached,
-            _ => CopyMode::Streaming,
-        }
-    }
-
     /// Waits until each line of `cell` has reached `serial`.
     #[inline]
-    fn wait_until(&self, cell: &[AtomicU64], serial: u64, transport: &mut dyn Transport) {
+    fn wait_until(&self, cell: &[M::Word], serial: u64, transport: &mut dyn Transport) {
         let serials = || {
             cell.iter()
                 .step_by(LINE_WORDS)
@@ -168,30 +179,26 @@ impl ShmSync {
             if backoff.waited() > QUIET_WAIT {
                 transport.make_progress();
             }
-            backoff.pause();
+            M::pause(&mut backoff);
         }
     }
 
-    fn trail(&self, place: usize) -> &[AtomicU64] {
-        &self.own_words(place)[CELLS_PER_RANK * CELL_WORDS..]
-    }
-
-    fn posting(&self, place: usize) -> &[AtomicU64] {
+    fn posting(&self, place: usize) -> &[M::Word] {
         self.cell(place, 1 + usize::from(self.postings % 2 == 1))
     }
 
-    fn cell(&self, place: usize, index: usize) -> &[AtomicU64] {
+    fn cell(&self, place: usize, index: usize) -> &[M::Word] {
         &self.own_words(place)[index * CELL_WORDS..][..CELL_WORDS]
     }
 
-    fn own_words(&self, place: usize) -> &[AtomicU64] {
+    fn own_words(&self, place: usize) -> &[M::Word] {
         self.segment
             .words(self.start + place * WORDS_PER_RANK * 8, WORDS_PER_RANK)
     }
 
-    fn bulletin(&self, len: usize) -> &[AtomicU64] {
+    fn bulletin(&self, len: usize) -> &[M::Word] {
         self.segment.words(
-            self.start + Self::bytes(self.ranks, 0),
+            self.start + <ShmSync>::bytes(self.ranks, 0),
             lines(len) * LINE_WORDS,
         )
     }
@@ -202,12 +209,12 @@ const fn lines(words: usize) -> usize {
     words.saturating_sub(1) / (LINE_WORDS - 1) + 1
 }
 
-fn word(cell: &[AtomicU64], index: usize) -> u64 {
+fn word(cell: &[impl Word], index: usize) -> u64 {
     cell[index + 1 + index / (LINE_WORDS - 1)].load(Relaxed)
 }
 
 #[inline]
-fn publish(cell: &[AtomicU64], serial: u64, words: &[u64]) {
+fn publish(cell: &[impl Word], serial: u64, words: &[u64]) {
     let mut words = words.iter();
     for line in cell.chunks_exact(LINE_WORDS).take(lines(words.len())) {
         line[1..]
