@@ -11,7 +11,7 @@ use super::attribute::Attribute;
 use super::comm::quiet_comm;
 use super::contents::{Arguments, Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
-use super::{constant, expect_success, predefined};
+use super::{expect_success, predefined};
 use crate::error::{Error, ErrorClass, Result};
 use crate::{Datarep, with_stack};
 
