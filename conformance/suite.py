@@ -32,6 +32,8 @@ class Program:
         """What this program needs and the host does not have."""
         if self.is_fortran and not host.has_fortran:
             return "Fortran bindings"
+        if self.macro == "USE_MPI_F08" and not host.has_f08:
+            return "module mpi_f08"
         if self.macro == "LARGE_COUNTS" and "MPI_File_read_c" not in host.file_symbols:
             return "large-count calls"
         return None

@@ -136,7 +136,7 @@ run() {
                 --mca plm_rsh_agent "$DIR/rsh" --mca plm_rsh_no_tree_spawn 1 --mca rtc ^hwloc
                 --mca mpi_yield_when_idle 1 --mca pml ob1 --mca btl "self,vader,tcp")
             ;;
-        mpich)
+        mpich | abi)
             # It goes round the list, and takes a host that is listed again for another node.
             cycle_of "${places[@]}" >"$hosts"
             # Left to itself, UCX sees one machine and uses shared memory between the nodes.

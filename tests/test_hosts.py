@@ -22,7 +22,9 @@ def test_the_library_is_linked_to_no_mpi(host):
     assert not re.search(r"NEEDED.*libmpi|RUNPATH|RPATH", dynamic), dynamic
 
 
-@pytest.mark.parametrize("source", [ranks.C, ranks.F08], ids=["c", "fortran"])
+@pytest.mark.parametrize(
+    "source", [ranks.C, ranks.OLDER_FORTRAN, ranks.F08], ids=["c", "f90", "f08"]
+)
 def test_a_program_keeps_its_one_mpi(mpi, source):
     command = ("env", f"LD_PRELOAD={mpi.host.library}", mpi.compile(source))
     assert mpi_libraries_loaded(mpi, *command) == {mpi.host.mpi_library.name}

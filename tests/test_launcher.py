@@ -41,7 +41,9 @@ def assert_stopped(result, mpi, other):
     assert not (mpi.directory / "ranks.dat").exists()
 
 
-@pytest.mark.parametrize("source", [ranks.C, ranks.F08], ids=["c", "fortran"])
+@pytest.mark.parametrize(
+    "source", [ranks.C, ranks.OLDER_FORTRAN, ranks.F08], ids=["c", "f90", "f08"]
+)
 def test_run_preloads_the_programs_library(mpi, weftio, source):
     assert check_write(mpi, weftio, "run", mpi.compile(source)).stderr == ""
 

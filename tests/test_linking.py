@@ -19,8 +19,8 @@ PROGRAMS = {
 def link(mpi, source, *inputs, static):
     """Links as the manual says, with the --as-needed that many compilers add."""
     host, program = mpi.host, mpi.directory / "program"
-    if source.suffix != ".c" and not host.has_fortran:
-        pytest.skip(f"{host.mpicc} comes without Fortran bindings")
+    if not host.can_compile(source):
+        pytest.skip(f"{host.mpicc} comes without these Fortran bindings")
     compiler = host.mpicc if source.suffix == ".c" else host.mpifort
     options = ["--cflags", "--libs", *(["--static"] if static else [])]
     flags = shlex.split(pkg_config(host.prefix, *options, f"weftio-{host.abi}"))
@@ -42,8 +42,8 @@ def test_pkg_config(mpi, binding, static):
 @LINKAGES
 def test_cmake(mpi, static):
     host, build = mpi.host, mpi.directory / "build"
-    if not host.has_fortran:
-        pytest.skip(f"{host.mpicc} comes without Fortran bindings")
+    if not host.has_f08:
+        pytest.skip(f"{host.mpicc} comes without the module mpi_f08")
     settings = {
         "MPI_C_COMPILER": host.mpicc,
         "MPI_Fortran_COMPILER": host.mpifort,

@@ -68,6 +68,18 @@ class Host:
     def has_fortran(self) -> bool:
         return self.mpifort.exists() and not execute([self.mpifort, "-v"], check=False).returncode
 
+    @property
+    def has_f08(self) -> bool:
+        """Intel MPI has the module mpi_f08 for Intel's compilers only."""
+        return self.has_fortran and not self.is_intel
+
+    def can_compile(self, source: Path) -> bool:
+        """Whether this MPI has the bindings that a source file needs."""
+        if source.suffix.lower() != ".f90":
+            return True
+        needs_f08 = source.suffix == ".f90" and "use mpi_f08" in source.read_text()
+        return self.has_f08 if needs_f08 else self.has_fortran
+
     @cached_property
     def identity(self) -> str:
         """A name for this installation that is fit for a directory."""

@@ -34,8 +34,8 @@ class Runner:
 
     def compile(self, *sources: Path, flags: Sequence[Argument] = ()) -> Path:
         """As `Host.compile`; skips the test if it needs Fortran bindings that this MPI lacks."""
-        if sources[0].suffix.lower() == ".f90" and not self.host.has_fortran:
-            pytest.skip(f"{self.host.mpicc} comes without Fortran bindings")
+        if not self.host.can_compile(sources[0]):
+            pytest.skip(f"{self.host.mpicc} comes without these Fortran bindings")
         return self.host.compile(*sources, flags=flags)
 
     def run(

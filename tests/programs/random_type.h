@@ -179,7 +179,12 @@ static inline MPI_Datatype random_subarray(struct generator *g, MPI_Datatype chi
 static inline MPI_Datatype random_darray(struct generator *g, MPI_Datatype child)
 {
     const int kinds[] = {MPI_DISTRIBUTE_NONE, MPI_DISTRIBUTE_BLOCK, MPI_DISTRIBUTE_CYCLIC};
+#ifdef I_MPI_VERSION
+    /* Intel MPI packs some darrays of several dimensions wrongly, so it is no judge of them. */
+    const int n = 1;
+#else
     const int n = between(g, 1, MOST_DIMENSIONS);
+#endif
     const int order = one_in(g, 2) ? MPI_ORDER_C : MPI_ORDER_FORTRAN;
     int sizes[MOST_BLOCKS] = {0}, how[MOST_BLOCKS], blocks[MOST_BLOCKS], grid[MOST_BLOCKS];
     int all = 1;
