@@ -10,7 +10,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why an operation on an LFI file failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// The storage failed.
+    /// The storage failed, or a compressed field has [`Damage`](crate::Damage).
     #[error(transparent)]
     Io(#[from] io::Error),
     /// The header is not that of an LFI file.
@@ -52,8 +52,9 @@ pub enum Error {
     /// The article is not laid out as a MésoNH field.
     #[error("article {0} is not a valid field: {1}")]
     BadField(Name, FieldFault),
-    /// The field's values are a bit stream.
-    #[error("article {0} is compressed: expand the file with MésoNH's unlfiz first")]
+    /// The field's values are a bit stream, which [`Index::open_field`](crate::Index::open_field)
+    /// reads.
+    #[error("article {0} is compressed: expand the file with `weftio lfi expand` first")]
     Compressed(Name),
 }
 

@@ -1,14 +1,11 @@
 //! MésoNH's fields: a grid indicator, a comment and values, all inside one article.
 //! Neither the values' type nor their shape is stored.
 
-use crate::{Article, Error, FieldFault, Index, Name, Result, Storage, Words};
+use crate::compressed::{MARK, SIGNATURE};
+use crate::{Article, Compressed, Error, FieldFault, Index, Result, Storage, Values, Words};
 
 const MAX_GRID: u8 = 8;
 const MAX_COMMENT: u8 = 100;
-/// Opens the values of a compressed field.
-const COMPRESSED: [u8; 8] = *b"COMPRESS";
-/// The article that marks a file with compressed fields.
-const COMPRESSED_FILE: Name = Name(*b"LFI_COMPRESSED  ");
 
 /// What precedes a field's values.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -84,7 +81,40 @@ pub struct Field {
 
 impl Index {
     /// Reads the label of a field, and checks that plain values follow it.
+    ///
+    /// The result says where in the file each value lies, so a compressed field is refused with
+    /// [`Error::Compressed`]. [`Index::open_field`] takes both kinds.
     pub fn field(&self, storage: &impl Storage, article: Article) -> Result<Field> {
+        match self.split_field(storage, article)? {
+            (field, false) => Ok(field),
+            (_, true) => Err(Error::Compressed(article.name)),
+        }
+    }
+
+    /// Reads the label of a field, and finds its values, which may be compressed.
+    ///
+    /// ```
+    /// use weftio_lfi::{Index, Name, Storage};
+    ///
+    /// fn reals(file: &impl Storage, name: Name, most: u64) -> weftio_lfi::Result<Vec<f64>> {
+    ///     let index = Index::read(file)?;
+    ///     let (_label, values) = index.open_field(file, index.find(name)?)?;
+    ///     let words = values.read(file, 0..most)?.into_iter();
+    ///     Ok(words.map(|word| f64::from_bits(word.cast_unsigned())).collect())
+    /// }
+    /// ```
+    pub fn open_field(&self, storage: &impl Storage, article: Article) -> Result<(Label, Values)> {
+        let (Field { label, values }, compressed) = self.split_field(storage, article)?;
+        let values = if compressed {
+            Values::Compressed(Compressed::open(storage, article.name, values)?)
+        } else {
+            Values::Plain(values)
+        };
+        Ok((label, values))
+    }
+
+    /// The label and the words after it, and whether those words are a compressed stream.
+    fn split_field(&self, storage: &impl Storage, article: Article) -> Result<(Field, bool)> {
         let bad = |fault| Error::BadField(article.name, fault);
         // The longest label, and the two words by which compression shows.
         let head = article
@@ -94,22 +124,20 @@ impl Index {
         if values.is_empty() {
             return Err(bad(FieldFault::NoValues));
         }
-        if self.is_compressed(values) {
-            return Err(Error::Compressed(article.name));
-        }
-        Ok(Field {
+        let field = Field {
             label,
             values: article.words.skip((head.len() - values.len()) as u64),
-        })
+        };
+        Ok((field, self.is_compressed(values)))
     }
 
     /// The signature is also a legal value, so a second sign is needed: the file's mark, or one
-    /// of the three methods' numbers after it.
+    /// of the three types' numbers after it.
     fn is_compressed(&self, values: &[i64]) -> bool {
-        let signed = [values[0].to_be_bytes(), values[0].to_le_bytes()].contains(&COMPRESSED);
-        let method = values
+        let signed = [values[0], values[0].swap_bytes()].contains(&SIGNATURE);
+        let typed = values
             .get(1)
             .is_some_and(|word| (1..=3).contains(&(word >> 32)));
-        signed && (method || self.by_name.contains_key(&COMPRESSED_FILE))
+        signed && (typed || self.by_name.contains_key(&MARK))
     }
 }

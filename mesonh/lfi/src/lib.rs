@@ -2,7 +2,8 @@
 //!
 //! A file is a series of records: a header, pairs of index records, and the articles' words.
 //! [`Index`] is the checked table of contents, [`Writer`] changes it, and [`Field`] is what MésoNH
-//! keeps inside an article. None of them owns the file: each call borrows a [`Storage`].
+//! keeps inside an article. [`Index::open_field`] gives a field's [`Values`], plain or
+//! [`Compressed`]. None of them owns the file: each call borrows a [`Storage`].
 //!
 //! ```
 //! use weftio_lfi::{Format, Index, Name, Writer};
@@ -21,6 +22,7 @@
 #![forbid(unsafe_code)]
 
 mod clock;
+mod compressed;
 mod error;
 mod field;
 mod header;
@@ -31,14 +33,17 @@ mod name_rules;
 mod placement;
 mod storage;
 mod store;
+mod values;
 mod words;
 mod writer;
 
+pub use compressed::{Compressed, Damage};
 pub use error::{Error, FieldFault, Result};
 pub use field::{Field, Label, character};
 pub use header::Format;
 pub use index::{Article, Index};
 pub use name::{Name, printable};
 pub use storage::Storage;
+pub use values::Values;
 pub use words::{ByteOrder, WORD, Words};
 pub use writer::{Reservation, Writer};

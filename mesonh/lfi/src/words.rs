@@ -9,7 +9,7 @@ use crate::Storage;
 pub const WORD: u64 = 8;
 
 /// The most words that [`Words::pieces`] holds at once.
-const PIECE: u64 = 1 << 16;
+pub(crate) const PIECE: u64 = 1 << 16;
 
 /// The order of the bytes of a file's words. Names are never swapped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
