@@ -6,6 +6,8 @@ use crate::{Article, Compressed, Error, FieldFault, Index, Result, Storage, Valu
 
 const MAX_GRID: u8 = 8;
 const MAX_COMMENT: u8 = 100;
+/// The longest label, and the two words by which compression shows.
+pub(crate) const HEAD_WORDS: u64 = 2 + MAX_COMMENT as u64 + 2;
 
 /// What precedes a field's values.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -116,10 +118,7 @@ impl Index {
     /// The label and the words after it, and whether those words are a compressed stream.
     fn split_field(&self, storage: &impl Storage, article: Article) -> Result<(Field, bool)> {
         let bad = |fault| Error::BadField(article.name, fault);
-        // The longest label, and the two words by which compression shows.
-        let head = article
-            .words
-            .read(storage, 0..2 + u64::from(MAX_COMMENT) + 2)?;
+        let head = article.words.read(storage, 0..HEAD_WORDS)?;
         let (label, values) = Label::decode(&head).map_err(bad)?;
         if values.is_empty() {
             return Err(bad(FieldFault::NoValues));

@@ -24,6 +24,7 @@
 mod clock;
 mod compressed;
 mod error;
+mod expand;
 mod field;
 mod header;
 mod index;
