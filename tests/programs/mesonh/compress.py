@@ -36,7 +36,7 @@ def expand(stream: NDArray[np.int64]) -> NDArray[np.int64]:
 
 fields, results = sys.argv[1:]
 falfilfa4py.init_env(omp_num_threads=1, no_mpi=True)
-arrays = {}
+arrays: dict[str, NDArray[np.int64]] = {}
 for name, array in np.load(fields).items():
     stream = array if array.dtype == np.int64 else compress(array)
     arrays |= {f"{name}.stream": stream, f"{name}.expanded": expand(stream)}

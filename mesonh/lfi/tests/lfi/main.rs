@@ -1,9 +1,12 @@
 //! The format, through its public interface.
 
+mod compressed;
 mod corruption;
 mod crash;
+mod expand;
 mod fields;
 mod layout;
+mod streams;
 
 use std::collections::BTreeMap;
 
