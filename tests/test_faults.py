@@ -13,7 +13,7 @@ RANKS = 3
 TWO_NODES = (1, 2, 1)
 INTS_A_RANK = 256 * 1024
 # Slow tests cover both backends by giving one to each MPI.
-BACKEND_FOR = {"openmpi": "posix", "mpich": "uring"}
+BACKEND_FOR = {"openmpi": "posix", "mpich": "uring", "abi": "posix"}
 
 on_each_backend = pytest.mark.parametrize("backend", ["posix", "uring"])
 
@@ -74,6 +74,8 @@ def test_a_full_disk(mpi, backend):
 
 @on_each_backend
 def test_a_full_dev_shm(mpi, backend):
+    if mpi.host.is_intel:
+        pytest.skip("Intel MPI itself gets SIGBUS from its sparse segments there")
     # Open MPI itself would get SIGBUS from its sparse segments there.
     spared = {"OMPI_MCA_btl_vader_backing_directory": mpi.directory}
     small_shm = OwnTmpfs(mpi.directory, "/dev/shm", "64m")

@@ -47,6 +47,21 @@ impl File {
         }
     }
 
+    /// As [`open`](Self::open) on `MPI_COMM_WORLD`, for code that ends up in the C library. That
+    /// must not use the `mpi` crate, which would link it to one MPI.
+    #[doc(hidden)]
+    pub fn open_on_world(name: impl AsRef<OsStr>, amode: Amode, hints: &Hints) -> Result<Self> {
+        // SAFETY: the handle is predefined.
+        unsafe {
+            Self::open_raw(
+                crate::host::world(),
+                name.as_ref(),
+                amode,
+                Ok(pairs_of(hints)),
+            )
+        }
+    }
+
     /// As [`open`](Self::open), with hints as in an `MPI_Info`. A rank whose arguments are bad
     /// passes its error in their place.
     ///
@@ -189,7 +204,7 @@ impl Parts {
         role.all_reach_the_file = names_agree && (hints.nodes == 1 || fs.networked);
         let mut tuning = Tuning::new(hints, &fs, &striping, &role, comm);
         let mut position = if role.owner { own_end } else { lead.end };
-        let shared_pointer = SharedPointer::new(comm, &role, names_agree, position);
+        let mut shared_pointer = SharedPointer::new(comm, &role, names_agree, position);
 
         // The other ranks open it, unless they may wait until they need it.
         file.expect_networked(fs.networked);
@@ -214,6 +229,8 @@ impl Parts {
                 .map_err(Error::from)
                 .and_then(|file| OpenInfo::of(file, amode, false, false));
             position = comm.agree_on_error(own)?.end;
+            // Past the end of the longest file, an append overwrites nothing in any.
+            shared_pointer.start_at(comm.max([position])[0]);
         }
         // A node's ranks share one lease, which protects one file.
         file.allow_lease(tuning.hints.concurrency && !role.files_differ);

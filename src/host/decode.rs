@@ -11,7 +11,7 @@ use super::attribute::Attribute;
 use super::comm::quiet_comm;
 use super::contents::{Arguments, Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
-use super::{constant, expect_success, predefined};
+use super::{expect_success, predefined};
 use crate::error::{Error, ErrorClass, Result};
 use crate::{Datarep, with_stack};
 
@@ -40,7 +40,7 @@ pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datat
     // Packing nothing is the one way to ask the host whether a type is committed.
     // SAFETY: no byte is moved, and errors on this communicator return.
     let mut pack = || unsafe { sys::PMPI_Pack(byte, 0, handle, byte, 1, &mut position, quiet) };
-    if is_null(handle) || pack() != sys::W_SUCCESS {
+    if predefined::is_null(handle) || pack() != sys::W_SUCCESS {
         return Err(invalid("the datatype is null, invalid or not committed"));
     }
     // SAFETY: the host has accepted the handle.
@@ -52,7 +52,7 @@ pub unsafe fn committed(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datat
 /// # Safety
 /// `handle` is null or valid, and MPI is running.
 pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
-    if is_null(handle) {
+    if predefined::is_null(handle) {
         return Err(invalid("the datatype is null"));
     }
     Decoder {
@@ -60,10 +60,6 @@ pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
         constructors: 0,
     }
     .decode(Valid(handle), 0)
-}
-
-fn is_null(handle: MPI_Datatype) -> bool {
-    handle == constant!(RSMPI_DATATYPE_NULL) || handle.0 as usize == 0
 }
 
 /// A handle known to be valid: the caller's, or one that the host has given us.
@@ -80,8 +76,8 @@ impl Decoder<'_> {
         if let Some(primitive) = predefined::basic(handle.0) {
             return self.datarep.datatype_of(primitive);
         }
-        // Open MPI hands out a fresh copy of each inner type, on which a cache would be wasted.
-        let cacheable = self.datarep.is_native() && (depth == 0 || !cfg!(open_mpi));
+        // A cache would be wasted on a fresh copy of an inner type.
+        let cacheable = self.datarep.is_native() && (depth == 0 || !super::abi::COPIES_INNER_TYPES);
         // SAFETY: the handle is valid.
         if cacheable && let Some(tree) = unsafe { TREES.get(handle.0) } {
             return Ok(tree);

@@ -5,6 +5,7 @@ use std::ptr;
 
 use weftio_collective::Comm;
 
+use super::abi::comm_from_int;
 use super::cached_comm::{self, CachedComm};
 use super::{
     check_running, constant, expect_success, has_world, is_initialized, on_success, output, sys,
@@ -30,23 +31,28 @@ fn finish() {
     }
 }
 
+/// `MPI_COMM_WORLD`.
+pub fn world() -> sys::MPI_Comm {
+    constant!(COMM_WORLD)
+}
+
 /// The number of ranks. MPI must be running.
 pub fn world_size() -> c_int {
     // SAFETY: the handle is predefined.
-    unsafe { output(|size| sys::PMPI_Comm_size(constant!(RSMPI_COMM_WORLD), size)) }
+    unsafe { output(|size| sys::PMPI_Comm_size(constant!(COMM_WORLD), size)) }
 }
 
 /// A communicator of all ranks, whose messages stay apart from the program's. Collective.
 pub fn world_comm() -> Result<Comm> {
     // SAFETY: the handle is predefined.
-    unsafe { private_copy(constant!(RSMPI_COMM_WORLD)) }
+    unsafe { private_copy(world()) }
 }
 
 /// The same for the ranks of a communicator that Fortran names. Collective over those ranks.
 pub fn fortran_comm(handle: c_int) -> Result<Comm> {
     check_running()?;
-    // SAFETY: MPI is running, and turns any integer into null or a handle that it can examine.
-    unsafe { private_copy(sys::RSMPI_Comm_f2c(handle)) }
+    // SAFETY: any integer converts to null, or to a handle that the host can examine.
+    unsafe { private_copy(comm_from_int(handle)) }
 }
 
 /// # Safety

@@ -8,7 +8,6 @@
 use std::io;
 use std::path::{self, Path, PathBuf};
 
-use weftio::mpi::topology::SimpleCommunicator;
 use weftio::{Access, Amode, Atomicity, File, Hints, Mode, Position};
 use weftio_adio::is_networked;
 use weftio_lfi::Storage;
@@ -107,7 +106,7 @@ impl Handle {
         } else {
             &self.path
         };
-        let file = File::open(&SimpleCommunicator::world(), path, amode, &hints);
+        let file = File::open_on_world(path, amode, &hints);
         let file = self.comm.agree(file.map_err(Error::from))?;
         let hints = file.hints();
         if hints.mode != mode || hints.io_rank as usize != self.comm.io_rank() {
