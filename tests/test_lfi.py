@@ -13,7 +13,8 @@ from harness.mesonh import build, field, oracle, reals
 
 SAMPLES = Path(os.environ.get("WEFTIO_LFI_SAMPLES", ROOT.parent / "shared/lfi-samples"))
 FIXED_HEADER_BYTES = 22 * 8
-COMPRESSED = [1, 0, 0x434F4D5052455353, 1 << 32 | 60, 0]
+# A compressed field that announces a plane of 10 by 6, and ends there.
+CUT_SHORT = [1, 0, 0x434F4D5052455353, 3 << 32 | 60, 10 << 32 | 6]
 
 needs_samples = pytest.mark.skipif(
     not SAMPLES.is_dir(), reason=f"no LFI samples in {SAMPLES}; set WEFTIO_LFI_SAMPLES"
@@ -111,14 +112,14 @@ def test_a_killed_job_leaves_a_file_that_both_can_use(script, path):
 
 
 @one_mpi
-def test_damage_and_compression_are_named(script, path, lfi):
-    oracle(path, [("ZIP", COMPRESSED), ("WORDY", [1, 101, 0]), ("OK", put(2, 7))])
+def test_damage_is_named(script, path, lfi):
+    oracle(path, [("ZIP", CUT_SHORT), ("WORDY", [1, 101, 0]), ("OK", put(2, 7))])
     output = script("open READ get ZIP 60 get WORDY 1 get OK 2 close")
     assert results(output, "get") == [[-100, -1, -1], [-56, -1, -1], [0, 7, 8]]
-    assert "F.lfi: article ZIP is compressed" in output
+    assert "F.lfi: field ZIP: compressed article ZIP is damaged" in output
     result = lfi("dump", path, "ZIP", check=False)
-    assert (result.returncode, result.stdout) == (1, "")
-    assert "F.lfi: article ZIP is compressed" in result.stderr
+    assert (result.returncode, rows(result.stdout)) == (1, [])
+    assert "F.lfi: compressed article ZIP is damaged" in result.stderr
 
     os.truncate(path, 3 * 3072 * 8 + 70)
     assert "code -10: F.lfi: truncated file" in script("open READ")

@@ -3,10 +3,12 @@
 import gzip
 import json
 import struct
+import sys
 
 import numpy as np
 import pytest
 
+from harness import execute
 from harness.mesonh import PROGRAMS, build, field, oracle, reals
 
 REAL8 = "-fdefault-real-8"
@@ -144,6 +146,24 @@ def test_the_rules(mpi, arguments, variable, ranks):
             {"SHAPE": [3.0]} if ranks == 1 else {}
         )
     assert oracle(path) == {name: field(0, "", values) for name, values in expected.items()}
+
+
+def test_compressed_fields_are_read_as_the_library_expands_them(mpi, tmp_path):
+    # The field is expanded in two pieces, and the first ends inside a row.
+    domain = (150, 161, 1)
+    whole = 280 + np.sin(places(domain, 3) / 7)
+    np.savez(tmp_path / "fields.npz", THT=whole, LBXU=strips(whole, "LBXU", 4))
+    execute([sys.executable, PROGRAMS / "compress.py", "fields.npz", "results.npz"], cwd=tmp_path)
+    library, label = np.load(tmp_path / "results.npz"), field(1, "K", [])
+    articles = {name: label + library[f"{name}.stream"].tolist() for name in ("THT", "LBXU")}
+    oracle(mpi.directory / "Z.lfi", [*articles.items(), ("CUT", articles["THT"][:-9])])
+    (mpi.directory / "Z.des").touch()
+
+    program = build_on_split(mpi, "expand.f90", REAL8)
+    output = run_on_split(mpi, program, "-", domain, (4, 2, 2), hints={"weftio_io_rank": 2}).stdout
+    assert "code -100: Z.lfi: field CUT: compressed article CUT is damaged" in output
+    expanded = {name: label + library[f"{name}.expanded"].tolist() for name in articles}
+    assert oracle(mpi.directory / "F.lfi") == expanded
 
 
 def test_a_file_of_the_first_release_is_read_and_extended(mpi):

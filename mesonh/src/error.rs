@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use weftio::ErrorClass;
-use weftio_lfi::{self as lfi, FieldFault};
+use weftio_lfi::{self as lfi, Damage, FieldFault};
 
 /// The result of a routine.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -91,6 +91,9 @@ impl Error {
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
+        if Damage::of(&error).is_some() {
+            return Code::COMPRESSED.because(error);
+        }
         let error = match error.downcast::<Self>() {
             Ok(own) => return own,
             Err(error) => error,

@@ -1,11 +1,13 @@
 //! Reading one field: the I/O rank finds it, and the ranks read it through their views.
 //!
 //! A small field is *relayed* instead: the I/O rank broadcasts its values, and each rank keeps its
-//! share.
+//! share. So is a compressed field, whose values have no place in the file for a view to select.
+
+use std::io;
 
 use weftio::File;
 use weftio_datatype::to_usize;
-use weftio_lfi::{Field, Index, Label, Name};
+use weftio_lfi::{Index, Label, Name, Values};
 
 use super::handle::Bytes;
 use super::{FieldFile, MOST_VALUES, Plan, about, decode_place, encode_place, too_long};
@@ -41,24 +43,29 @@ impl FieldFile {
             .writer
             .as_ref()
             .map(|writer| find(writer.index(), file, name, count));
-        let told = self.comm.share(found.map(|found| {
-            let field = found?;
-            Ok([
-                &encode_place(field.values).map(u64::cast_signed),
-                &field.label.encode()[..],
-            ]
-            .concat())
-        }))?;
+        let told = found.clone().map(|found| {
+            let (label, stored) = found?;
+            // No field's values start at word 0, which so stands for a relay.
+            let place = match stored {
+                Values::Plain(place) if !plan.is_small => encode_place(place),
+                _ => [0; 2],
+            };
+            Ok([&place.map(u64::cast_signed), &label.encode()[..]].concat())
+        });
+        let told = self.comm.share(told)?;
         let (&place, label) = told
             .split_first_chunk()
             .expect("the I/O rank has encoded it");
         let (label, _) = Label::decode(label).expect("the I/O rank has encoded it");
-        let place = decode_place(place.map(i64::cast_unsigned), count);
-        let read = if plan.is_small {
-            let storage = Bytes(file);
-            let pieces = place.pieces(&storage).map(|piece| Ok(piece?));
-            self.relay(self.comm.is_io_rank().then_some(pieces), transfer, values)
+        let read = if place == [0; 2] {
+            let (storage, stored) = (Bytes(file), found.and_then(Result::ok));
+            self.relay(
+                stored.map(|(_, stored)| stored.pieces(&storage)),
+                transfer,
+                values,
+            )
         } else {
+            let place = decode_place(place.map(i64::cast_unsigned), count);
             transfer.read(file, place, values, buffer)
         };
         self.comm.agree(read.map_err(about(name))).map(|()| label)
@@ -68,16 +75,16 @@ impl FieldFile {
     /// fit may be this rank's failure alone.
     fn relay<T: Value>(
         &self,
-        mut pieces: Option<impl Iterator<Item = Result<Vec<i64>>>>,
+        mut pieces: Option<impl Iterator<Item = io::Result<Vec<i64>>>>,
         transfer: &Transfer,
         values: &mut ArrayMut<T>,
     ) -> Result<()> {
         let (mut first, mut all_fit) = (0, true);
         while first < transfer.field_values {
-            let ended = || Err(Code::NOT_LFI.because("the values end too soon"));
-            let piece = pieces
-                .as_mut()
-                .map(|pieces| pieces.next().unwrap_or_else(ended));
+            let piece = pieces.as_mut().map(|pieces| match pieces.next() {
+                Some(piece) => Ok(piece?),
+                None => Err(Code::NOT_LFI.because("the values end too soon")),
+            });
             let piece = self.comm.share(piece)?;
             let stretch = first..first + piece.len() as u64;
             let source = |row: Row| &piece[to_usize(row.start - first)..];
@@ -89,15 +96,15 @@ impl FieldFile {
 }
 
 /// Finds a field of `count` values.
-fn find(index: &Index, file: &File, name: Name, count: u64) -> Result<Field> {
-    let field = index.field(&Bytes(file), index.find(name)?)?;
-    match field.values.count {
+fn find(index: &Index, file: &File, name: Name, count: u64) -> Result<(Label, Values)> {
+    let (label, stored) = index.open_field(&Bytes(file), index.find(name)?)?;
+    match stored.count() {
         found if found > MOST_VALUES => Err(too_long(Code::TOO_LONG_TO_READ, found)),
         found if found != count => {
             Err(Code::WRONG_SIZE
                 .because(format_args!("it has {found} values, and the array {count}")))
         }
-        _ => Ok(field),
+        _ => Ok((label, stored)),
     }
     .map_err(about(name))
 }
