@@ -10,6 +10,8 @@ pub(crate) const FIXED_WORDS: u64 = 22;
 const RECORD_UNIT: u64 = 512;
 /// Far above any real file's, and low enough to hold a record in memory.
 const MAX_RECORD_WORDS: u64 = 1 << 20;
+/// MésoNH's library reserves no more than this.
+const MAX_RESERVED_PAIRS: u64 = 100;
 
 /// The choices that are made when a file is created.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -89,8 +91,8 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// The header of an empty file.
-    pub(crate) fn new(format: Format) -> Result<Self> {
+    /// The header of an empty file, with an index for the `predicted` number of articles.
+    pub(crate) fn new(format: Format, predicted: u64) -> Result<Self> {
         format.check()?;
         let mut header = Self {
             words: (0..FIXED_WORDS).map(|_| 0).collect(),
@@ -100,8 +102,8 @@ impl Header {
         header[Word::NameBytes] = Name::BYTES as u64;
         header[Word::FixedWords] = FIXED_WORDS;
         header[Word::PairEntries] = format.pair_entries();
-        // The C library overlooks every reserved pair but the first.
-        header[Word::ReservedPairs] = 1;
+        let pairs = predicted.div_ceil(format.pair_entries());
+        header[Word::ReservedPairs] = pairs.clamp(1, MAX_RESERVED_PAIRS);
         header.stamp(Word::Created);
         Ok(header)
     }

@@ -57,7 +57,20 @@ impl Reservation {
 impl Writer {
     /// Makes a file without articles in empty storage.
     pub fn create(storage: &mut impl Storage, format: Format) -> Result<Self> {
-        let mut writer = Self::resume(Index::empty(Header::new(format)?, 0));
+        Self::create_predicting(storage, format, 0)
+    }
+
+    /// As [`create`](Self::create), but reserves index records for the `predicted` number of
+    /// articles ahead of the data, as MésoNH's library does. More may be written all the same.
+    ///
+    /// Météo-France's C library overlooks every reserved pair of records but the first, which holds
+    /// half as many articles as a record has words.
+    pub fn create_predicting(
+        storage: &mut impl Storage,
+        format: Format,
+        predicted: u64,
+    ) -> Result<Self> {
+        let mut writer = Self::resume(Index::empty(Header::new(format, predicted)?, 0));
         writer
             .index
             .pairs

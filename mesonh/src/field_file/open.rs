@@ -73,10 +73,7 @@ fn open_to_write(comm: &IoComm, handle: &mut Handle, predicted: u64) -> Result<O
     let file = handle.create()?;
     let writer = comm.is_io_rank().then(|| match index {
         Some(index) => Ok(Writer::resume(index)),
-        None => {
-            let _ = predicted;
-            Writer::create(&mut Bytes(file), Format::default())
-        }
+        None => Writer::create_predicting(&mut Bytes(file), Format::default(), predicted),
     });
     let writer = comm.agree(writer.transpose().map_err(Error::from));
     // A header that is cut short would stop the next run too. The first failure is the one to tell.

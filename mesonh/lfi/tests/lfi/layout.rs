@@ -156,3 +156,33 @@ proptest! {
         prop_assert_eq!(Index::read(&file)?.format(), Format { record_words, order });
     }
 }
+
+/// The numbers are those of a file that MésoNH's library made of the same articles.
+#[test]
+fn predicted_articles_reserve_index_pairs() {
+    let create = |predicted| {
+        let mut file = Vec::new();
+        let writer = Writer::create_predicting(&mut file, Format::default(), predicted).unwrap();
+        assert_eq!(Index::read(&file).unwrap().article_count(), 0);
+        (file, writer)
+    };
+    let reserved = [0, 256, 257, u64::MAX].map(|predicted| word(&create(predicted).0, 20));
+    assert_eq!(reserved, [1, 1, 2, 100]);
+
+    let (mut file, mut writer) = create(600);
+    for (name, words) in (0..900).map(numbered) {
+        writer.write(&mut file, name, &words).unwrap();
+    }
+    let index = Index::read(&file).unwrap();
+    let position = |i| index.find(numbered(i).0).unwrap().words.start + 1;
+    assert_eq!(
+        [0, 256, 768, 769, 899].map(position),
+        [3585, 4603, 6652, 8193, 8710]
+    );
+    assert_eq!(
+        (word(&file, 20), word(&file, 512), file.len()),
+        (3, 15, 18 * 4096)
+    );
+    let (unreserved, _) = numbered_file(Format::default(), 900);
+    assert_eq!(contents(&file).unwrap(), contents(&unreserved).unwrap());
+}
