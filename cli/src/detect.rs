@@ -1,19 +1,23 @@
-//! Finds out which MPI a command will use.
+//! Finds out which MPI a command will use, so that `weftio run` can preload the library for its ABI.
+//! `weftio doctor` shows the same findings.
+//!
+//! The evidence, surest first, is the libraries that the program is linked to, the MPI that mpi4py
+//! loads, and the variables set by the *launcher*: the `mpiexec` that started this process.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
+use std::iter;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, iter};
 
 use weftio_abi::Abi;
 
 use crate::mpi;
 
-/// Loads the MPI library without starting it, and lists the files that the process has mapped.
+/// A Python program that loads the MPI library without calling `MPI_Init`, and lists the files that
+/// the process has mapped.
 const ASK_MPI4PY: &str = "import mpi4py; mpi4py.rc.initialize = False; \
     from mpi4py import MPI; print(open('/proc/self/maps').read())";
 
@@ -24,8 +28,8 @@ struct Linked {
     before_mpi: Vec<PathBuf>,
 }
 
-/// The ABI of a command, which is `named` or else taken from the surest evidence there is, and the
-/// libraries that its program has in front of the MPI.
+/// Returns the command's ABI, and the libraries that its program loads before the MPI. An ABI that
+/// the user has `named` with `--mpi` overrides all evidence.
 pub fn examine(
     program: &OsStr,
     arguments: &[OsString],
@@ -38,8 +42,8 @@ pub fn examine(
         if let Some(Linked { abi, before_mpi }) = linked_to(&path) {
             return (named.or(Some(abi)), before_mpi);
         }
-        // Under another MPI's launcher the job would fall apart, so the library has mpi4py take
-        // the launcher's MPI instead.
+        // Under another MPI's launcher, each rank would run as a job of its own. So mpi4py's answer
+        // is ignored in that case, and our library tells mpi4py to load the launcher's MPI.
         let fits = |abi: &Abi| *abi == Abi::Standard || launcher.is_none_or(|own| own == *abi);
         if named.is_none()
             && let Some(abi) = from_mpi4py(&path).filter(fits)
@@ -72,6 +76,7 @@ pub struct Launcher {
 }
 
 impl Launcher {
+    /// Looks for the command `name`, and learns from its `--version` which MPI it belongs to.
     pub fn find(name: &str) -> Option<Self> {
         let path = executable(name.as_ref())?;
         let description = output(Command::new(&path).arg("--version"))?;
@@ -85,7 +90,8 @@ impl Launcher {
     }
 }
 
-/// Asks the dynamic loader, which also sees an MPI that comes in through HDF5 or netCDF.
+/// Finds the MPI that `program` is linked to. It asks `ldd` rather than reading the program, because
+/// the MPI may come in only through another library, such as HDF5 or netCDF.
 fn linked_to(program: &Path) -> Option<Linked> {
     let listing = output(Command::new("ldd").arg("--").arg(program))?;
     let mut before_mpi = Vec::new();
@@ -105,7 +111,7 @@ fn abi_of_path(path: &str) -> Option<Abi> {
     Abi::of_library(path.rsplit('/').next()?)
 }
 
-/// Asks mpi4py, if `program` is Python or a Python script.
+/// The ABI of the MPI that mpi4py loads, if `program` is Python or a Python script.
 fn from_mpi4py(program: &Path) -> Option<Abi> {
     let python = if is_python(program) {
         program.to_owned()
@@ -148,20 +154,11 @@ fn python_of_script(script: &Path) -> Option<PathBuf> {
 
 /// The file that a shell would run for `name`.
 pub fn executable(name: &OsStr) -> Option<PathBuf> {
-    if name.as_bytes().contains(&b'/') {
-        return Some(PathBuf::from(name)).filter(|path| is_executable(path));
-    }
-    let directories = env::var_os("PATH")?;
-    let mut candidates = env::split_paths(&directories).map(|directory| directory.join(name));
-    candidates.find(|path| is_executable(path))
+    which::which(name).ok()
 }
 
-fn is_executable(path: &Path) -> bool {
-    path.metadata()
-        .is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
-}
-
-/// What a probe prints. It leaves the program's input alone, and wakes no preloaded profiler.
+/// Runs `probe` and returns its output, if it succeeds. The probe gets no standard input, which
+/// belongs to the user's program, and no `LD_PRELOAD`, so that a profiler does not record it.
 fn output(probe: &mut Command) -> Option<String> {
     let output = probe
         .env_remove("LD_PRELOAD")

@@ -1,12 +1,17 @@
-//! `weftio hints`: the hint table, for a terminal or for the manual.
+//! `weftio hints`: prints the table of hints, for a terminal or for `docs/hints.md`.
+//!
+//! The table itself is in the crate `weftio-hints`. The *environment* is what a user can set without
+//! changing the program: `WEFTIO_HINTS` and the hints file. `weftio doctor` also reads it from here.
 
 use std::io::Write;
 
 use anyhow::Result;
 use clap::Args;
+use tabwriter::TabWriter;
 use weftio_adio::backend_names;
 use weftio_hints::{Environment, Hint, Hints, Settable, TABLE, When};
 
+/// The arguments of `weftio hints`.
 #[derive(Args)]
 pub struct ListHints {
     /// Print the manual's table, which shows the defaults only
@@ -24,7 +29,8 @@ impl ListHints {
     }
 }
 
-/// The hints that a program without any of its own would get. Tells of each one that is ignored.
+/// The hints that a program would get if it set none itself. Each setting that is ignored gets a
+/// line on standard error.
 pub fn from_environment() -> Hints {
     let mut hints = Hints::default();
     for note in hints.apply(&Environment::load(backend_names()), &[], When::Open) {
@@ -40,24 +46,21 @@ pub fn changed_value(hint: &Hint, hints: &Hints) -> Option<String> {
 }
 
 fn print_values(out: &mut impl Write, hints: &Hints) -> Result<()> {
-    let mut rows = vec![["HINT", "VALUE", "MEANING"].map(str::to_owned)];
+    let mut out = TabWriter::new(out);
+    writeln!(out, "HINT\tVALUE\tMEANING")?;
     for hint in TABLE {
         let value = match changed_value(hint, hints) {
             Some(value) => format!("{value} (set)"),
             None if hint.settable == Settable::Never => "(read-only)".to_owned(),
             None => hint.default_value(),
         };
-        rows.push([hint.key.to_owned(), value, hint.meaning.to_owned()]);
-        let alias_row = |alias| [format!("  or {alias}"), String::new(), String::new()];
-        rows.extend(hint.aliases.iter().map(alias_row));
+        writeln!(out, "{}\t{value}\t{}", hint.key, hint.meaning)?;
+        for alias in hint.aliases {
+            // A line without its empty cells would end the alignment of the columns.
+            writeln!(out, "  or {alias}\t\t")?;
+        }
     }
-    let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-    let (key_width, value_width) = (width(0), width(1));
-    for [key, value, meaning] in &rows {
-        let line = format!("{key:key_width$}  {value:value_width$}  {meaning}");
-        writeln!(out, "{}", line.trim_end())?;
-    }
-    Ok(())
+    Ok(out.flush()?)
 }
 
 fn print_markdown(out: &mut impl Write) -> Result<()> {

@@ -1,7 +1,12 @@
-//! The `weftio` command.
+//! The `weftio` command, which users start from a shell or, once for each rank, from `mpiexec`.
+//!
+//! This file parses the command line and hands it to the subcommand's module. The command links no
+//! MPI, so one build serves every *ABI*: the binary interface of Open MPI, of MPICH, or of the
+//! standard. Comments on the items that clap derives from are also the help text and the man page.
 
 mod detect;
 mod doctor;
+mod generate;
 mod hints;
 mod lfi;
 mod mpi;
@@ -11,9 +16,12 @@ mod run;
 use std::io;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 /// Runs MPI programs on weftio's MPI-IO.
+///
+/// weftio replaces the MPI_File_* calls of Open MPI, MPICH and Intel MPI under an unchanged
+/// program. Put "weftio run" between mpirun or srun and the program, so that each rank loads it.
 #[derive(Parser)]
 #[command(
     name = "weftio",
@@ -30,6 +38,8 @@ enum Command {
     /// Show what an LFI file holds
     #[command(subcommand)]
     Lfi(lfi::Lfi),
+    /// Print the man page, or the completions for a shell
+    Generate(generate::Generate),
 }
 
 fn main() -> ExitCode {
@@ -39,6 +49,7 @@ fn main() -> ExitCode {
         Command::Hints(command) => command.print(out),
         Command::Doctor(command) => command.print(out),
         Command::Lfi(command) => command.print(out),
+        Command::Generate(command) => command.print(Command::command(), out),
     };
     match outcome {
         Err(error) if !reader_left(&error) => {
@@ -51,7 +62,8 @@ fn main() -> ExitCode {
     }
 }
 
-/// `weftio hints | head` is no failure.
+/// Whether the reader of our output closed its pipe early, as in `weftio hints | head`. That is not
+/// an error.
 fn reader_left(error: &anyhow::Error) -> bool {
     let cause = error.downcast_ref::<io::Error>();
     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)

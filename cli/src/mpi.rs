@@ -1,4 +1,6 @@
-//! Where the library for each ABI is installed, and how an MPI names itself.
+//! Finds weftio's installed library for an ABI, and recognises an MPI by its name.
+//!
+//! `weftio run` preloads that library, and `weftio doctor` lists it.
 
 use std::env;
 use std::path::PathBuf;
@@ -6,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use weftio_abi::Abi;
 
-/// The ABI of the MPI that a launcher's description of itself names.
+/// The ABI of the MPI that is named in `description`, the output of `mpiexec --version`.
 pub fn abi_named_in(description: &str) -> Option<Abi> {
     let mentions = |names: &[&str]| names.iter().any(|name| description.contains(name));
     if mentions(&["Open MPI", "OpenRTE", "open-mpi"]) {

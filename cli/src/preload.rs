@@ -1,6 +1,7 @@
 //! Builds `LD_PRELOAD` for `weftio run`, in the order that works: profilers, weftio, the MPI.
 //!
-//! A profiler hands each call to the next library that defines it, so it must come before weftio.
+//! A *profiler* is a library, such as Darshan, that defines MPI's functions in order to record them.
+//! It hands each call to the next library that defines it, so it must come before weftio.
 //! weftio replaces the MPI's functions, so it must come before every part of the MPI.
 
 use std::env;
@@ -37,7 +38,8 @@ pub fn preload(command: &mut Command, library: &Path, linked: &[PathBuf]) -> Res
             "cannot preload {}: its path has a colon",
             path.display()
         );
-        // A space separates the entries of LD_PRELOAD, but not those of LD_LIBRARY_PATH.
+        // A space separates the entries of LD_PRELOAD, but not those of LD_LIBRARY_PATH. So a
+        // library whose path has a space is preloaded by its name, and found by its directory.
         if let (true, Some(directory), Some(name)) =
             (contains(b' '), path.parent(), path.file_name())
         {

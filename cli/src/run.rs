@@ -1,4 +1,8 @@
-//! `weftio run`: becomes the program, with the library preloaded.
+//! `weftio run`: starts the user's program with weftio's library preloaded.
+//!
+//! `mpiexec` starts this once for each rank. It chooses the library with [`detect`], turns its
+//! options into the variables that the library reads, and calls `exec`. The program thus keeps this
+//! process, and the launcher's signals and the program's exit status need no forwarding.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -7,16 +11,18 @@ use std::path::{self, Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
-use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueHint};
 use weftio_abi::Abi;
 use weftio_hints::HINTS_VARIABLE;
 
 use crate::preload::{appended, preload};
 use crate::{detect, mpi};
 
-const REPORT_VARIABLE: &str = "WEFTIO_REPORT";
+/// The variable that asks the library for its report.
+pub const REPORT_VARIABLE: &str = "WEFTIO_REPORT";
 
+/// The arguments of `weftio run`.
 #[derive(Args)]
 pub struct Run {
     /// Set a hint, overriding the program's own; may be repeated
@@ -30,6 +36,7 @@ pub struct Run {
     mpi: Option<Abi>,
     /// The program and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    #[arg(value_hint = ValueHint::CommandWithArguments)]
     command: Vec<OsString>,
 }
 
@@ -42,7 +49,7 @@ pub struct CannotStart {
 }
 
 impl CannotStart {
-    /// As a shell's.
+    /// The status that a shell would give: 127 if the program was not found, and otherwise 126.
     pub fn exit_code(&self) -> ExitCode {
         ExitCode::from(if self.cause.kind() == io::ErrorKind::NotFound {
             127
@@ -53,7 +60,7 @@ impl CannotStart {
 }
 
 impl Run {
-    /// Returns only if the program did not start.
+    /// Replaces this process with the program. It returns only if that fails.
     pub fn exec(&self) -> anyhow::Error {
         match self.prepare() {
             Ok(mut command) => {
@@ -88,7 +95,7 @@ impl Run {
             );
         }
         match &self.report {
-            // The program may change its directory before it closes a file.
+            // The path is made absolute, since the program may change its directory.
             Some(Some(path)) => command.env(REPORT_VARIABLE, path::absolute(path)?),
             Some(None) => command.env(REPORT_VARIABLE, "1"),
             None => &command,
@@ -97,6 +104,7 @@ impl Run {
     }
 }
 
+/// Parses `--mpi`. Listing the values lets clap show them in the help and complete them.
 fn abi_key() -> impl TypedValueParser<Value = Abi> {
     let keys = Abi::ALL.map(|abi| PossibleValue::new(abi.facts().key).help(abi.facts().title));
     PossibleValuesParser::new(keys)

@@ -1,4 +1,4 @@
-"""The Spack recipe. It builds the source tarball of `make dist`, taken from the working directory."""
+"""The Spack recipe. It builds the source tarball of `make dist`, from the working directory."""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-//! The examination on two nodes, and its results in plain words.
+//! The doctor's examination of a file system on two nodes, and its results in plain words.
+//!
+//! The *first* doctor is the job's rank 0, and the *second* its last rank. They meet through
+//! [`Partner`] and both run the [`trials`], but only the first prints.
 
 use std::io::Write;
 use std::path::Path;
@@ -10,14 +13,15 @@ use super::partner::Partner;
 use super::section::{Finding, print_section};
 use super::trials::{self, Means, Results};
 
-/// What the first doctor has to tell.
+/// The names of the two nodes, and what the trials between them have shown.
 pub struct Examination {
     hosts: [String; 2],
     /// `None` if both doctors are on one node.
     results: Option<Results>,
 }
 
-/// The second doctor's part. The first reports whatever goes wrong once they have met.
+/// Runs the trials as the second doctor. Once the two have met, an error here is sent to the first
+/// doctor, so that the user sees it once.
 pub fn assist(directory: &Path) -> Result<()> {
     let Some(mut partner) = Partner::call(directory)? else {
         return Ok(());
@@ -27,7 +31,7 @@ pub fn assist(directory: &Path) -> Result<()> {
 }
 
 impl Examination {
-    /// The first doctor's part.
+    /// Runs the trials as the first doctor.
     pub fn lead(directory: &Path) -> Result<Self> {
         let mut partner = Partner::answer(directory)?;
         let examination = Self::with(&mut partner);
@@ -80,6 +84,7 @@ impl Examination {
     }
 }
 
+/// Whether no write destroyed other bytes, and each means that weftio uses made writes visible.
 fn is_safe(results: &Results) -> bool {
     let suffices = |&(means, visible): &(Means, bool)| visible || means == Means::Nothing;
     results.keeps_neighbours && results.visibility.iter().all(suffices)

@@ -1,6 +1,8 @@
 //! `weftio doctor`: tries what weftio relies on, through the code that programs run.
 //!
-//! This file examines one node. Under a launcher, [`across_nodes`] adds the trials between two.
+//! Users and administrators run it before they trust a directory with a job. This file examines one
+//! node. Under `mpiexec` or `srun`, each rank is a *doctor*, and [`across_nodes`] adds the trials
+//! between the first and the last.
 
 mod across_nodes;
 mod partner;
@@ -11,7 +13,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use clap::Args;
+use clap::{Args, ValueHint};
 use weftio_abi::Abi;
 use weftio_adio::{Device, Location, LockKind, OpenOptions};
 use weftio_hints::{Atomicity, BufferSizes, Hints, Switch, TABLE};
@@ -23,10 +25,11 @@ use crate::detect::{self, Launcher};
 use crate::hints;
 use crate::mpi;
 
+/// The arguments of `weftio doctor`.
 #[derive(Args)]
 pub struct Doctor {
     /// Where the program's files will go; trial files are made there and removed
-    #[arg(value_name = "DIR", default_value = ".")]
+    #[arg(value_name = "DIR", default_value = ".", value_hint = ValueHint::DirPath)]
     directory: PathBuf,
 }
 
@@ -53,6 +56,7 @@ impl Doctor {
     }
 }
 
+/// For each ABI, the `mpiexec` on `PATH` and weftio's library, if either exists.
 fn mpi_findings() -> Vec<Finding> {
     let mut findings = Vec::new();
     for abi in Abi::ALL {
@@ -87,14 +91,14 @@ fn mpi_findings() -> Vec<Finding> {
     findings
 }
 
-/// What `directory` offers, and what a file there would use. `lacks_locks` is what a second node has
-/// shown.
+/// Returns what `directory` offers, and what weftio would use for a file there. `lacks_locks` says
+/// that locks failed to exclude a second node, which no trial on this node could show.
 fn examine(
     directory: &Path,
     hints: Hints,
     lacks_locks: bool,
 ) -> Result<(Vec<Finding>, Vec<Finding>)> {
-    // Asking first keeps the probe's random name out of the commonest message.
+    // If the directory is missing, fail here, so that the message does not name the trial file.
     directory.metadata()?;
     let probe = tempfile::Builder::new()
         .prefix(".weftio-doctor-")
@@ -152,6 +156,7 @@ fn describe(device: &dyn Device) -> String {
     )
 }
 
+/// Whether a lock taken through one open of a file keeps out another open on this node.
 fn locks_exclude(holder: &dyn Device, rival: &dyn Device) -> io::Result<bool> {
     let lock = |device: &dyn Device| device.try_lock(0..1, LockKind::Exclusive);
     Ok(lock(holder)? && !lock(rival)?)
@@ -165,6 +170,7 @@ fn availability(works: io::Result<bool>, why_not: &str) -> String {
     }
 }
 
+/// The settings that a file on `device` would get. This follows the decisions of `MPI_File_open`.
 fn choices(device: &dyn Device, mut hints: Hints, has_locks: bool) -> Vec<Finding> {
     let properties = device.properties();
     let set: Vec<_> = TABLE
@@ -228,6 +234,7 @@ fn buffers(read: Option<u64>, write: Option<u64>) -> String {
     format!("buffers of {read} for reads, {write} for writes")
 }
 
+/// Shows `bytes` in the largest unit that divides it, so that a buffer's size is never rounded.
 fn size(bytes: u64) -> String {
     match bytes.trailing_zeros() {
         20.. => format!("{} MiB", bytes >> 20),

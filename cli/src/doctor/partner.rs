@@ -1,4 +1,5 @@
 //! How the doctors on two nodes find each other and talk, given nothing but the directory.
+//! [`across_nodes`](super::across_nodes) makes the connection, and the trials keep in step over it.
 //!
 //! The command links no MPI, so it learns its rank from the launcher's variables. The job's last rank
 //! makes a directory, and the first claims it. A message is a file there that gets its name only when
@@ -32,14 +33,15 @@ const FAREWELL: char = '!';
 pub enum Role {
     /// No launcher has started a second doctor.
     Alone,
-    /// It prints the findings.
+    /// Rank 0, which runs the trials and prints the findings.
     First,
+    /// The last rank, which is the likeliest to be on another node.
     Second,
     /// One of the ranks in between, which has nothing to do.
     Idle,
 }
 
-/// The line to the doctor on the other node.
+/// The connection to the doctor on the other node.
 pub struct Partner {
     directory: PathBuf,
     is_first: bool,
@@ -62,7 +64,8 @@ impl Role {
 }
 
 impl Partner {
-    /// The second doctor's start. `None` if nobody answers, which is for the first to report.
+    /// Connects as the second doctor: makes a directory in `parent`, and waits for a greeting there.
+    /// Returns `None` if none comes, since the first doctor reports that.
     pub fn call(parent: &Path) -> Result<Option<Self>> {
         let directory = tempfile::Builder::new()
             .prefix(DIRECTORY_PREFIX)
@@ -80,7 +83,7 @@ impl Partner {
         Ok(Some(partner))
     }
 
-    /// The first doctor's start.
+    /// Connects as the first doctor: claims the second doctor's directory in `parent`, and greets it.
     pub fn answer(parent: &Path) -> Result<Self> {
         let mut backoff = Backoff::up_to(LONGEST_NAP);
         while backoff.waited() < PATIENCE {
@@ -186,7 +189,8 @@ impl Partner {
         };
         let mut backoff = Backoff::up_to(LONGEST_NAP);
         while backoff.waited() < patience {
-            // Unlike a plain open, ours gets past a client that remembers the name's absence.
+            // An NFS client remembers that a name was missing. weftio's open refreshes the directory
+            // and tries again, which a plain open would not.
             match Location::local(&path).open(&options) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => backoff.pause(),
                 opened => {

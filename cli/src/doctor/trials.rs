@@ -1,7 +1,10 @@
 //! The trials between two nodes. Both doctors run the same code, and get the same results.
 //!
 //! They go through the device layer as a program's calls do, so they try the file system together
-//! with its row in weftio's table.
+//! with its row in weftio's table. [`across_nodes`](super::across_nodes) puts the results in words.
+//!
+//! A *client* is the file system's software on one node, with its cache. It *widens* a write if it
+//! sends the servers a whole cached page when only a few bytes of the page were written.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -15,9 +18,10 @@ use weftio_adio::{
 
 use super::partner::Partner;
 
-/// Clients cache small files in ways of their own, and are slow to drop large ones.
+/// The sizes of the trial files, in bytes. Some clients keep small files in a separate cache, and
+/// some are slow to drop a large file's pages, so one size would not find every stale read.
 const FILE_SIZES: [usize; 3] = [3000, 100_000, 2 << 20];
-/// The writes to each file. The nodes take turns of two.
+/// How many times each file is written. One node writes twice, then the other.
 const ROUNDS: u8 = 6;
 const LOCK_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -40,12 +44,13 @@ pub struct Results {
     pub locks_exclude: bool,
     /// For each means that could be tried, whether every write was visible after it.
     pub visibility: Vec<(Means, bool)>,
-    /// A plain write put old bytes over the other node's, in the same page.
+    /// Whether a plain write put stale bytes over those that the other node wrote in the same page.
     pub client_widens: bool,
-    /// weftio's writes did not, with locks or without.
+    /// Whether weftio's writes left the other node's bytes alone, both with locks and without.
     pub keeps_neighbours: bool,
 }
 
+/// Runs all trials. Both doctors must call it.
 pub fn run(partner: &mut Partner) -> Result<Results> {
     let mut trials = Trials {
         partner,
@@ -110,7 +115,8 @@ impl Trials<'_> {
         Ok(file)
     }
 
-    /// The trial that an open makes when it spans nodes, here in both directions.
+    /// Whether each node's lock excludes the other node. `MPI_File_open` makes the same trial, in one
+    /// direction only.
     fn locks_exclude(&mut self, file: &AdioFile) -> Result<bool> {
         let probe = file.probe_locks()?;
         let mine = match &probe {
