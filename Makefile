@@ -1,5 +1,6 @@
 # make demo       write a 3-D field with the stock MPI-IO and with weftio, and compare
 # make test       run every test, on each MPI that is installed
+# make test-quick run the fastest tests, on one MPI and without root
 # make test-hosts run the MPI tests on Open MPI 5, MPICH 5, its standard ABI and Intel MPI, from PyPI
 # make test-mpi5  the same on the first two alone
 # make test-aarch64  build for aarch64, and run the Rust tests that need no MPI in an emulator
@@ -11,12 +12,13 @@
 # make dist       build a .deb, a relocatable tarball, a wheel and a source tarball in dist/
 # make every-abi  build the library for each ABI, with MPIs from PyPI where the machine has none
 # make stage      install for each MPI under build/prefix, where tests and benchmarks look
-# make lint       check formatting, lints and types
+# make lint       check formatting, lints, types, the Rust reference and the crates' licences
 
 PREFIX ?= /usr/local
 STAGE ?= build/prefix
 VENV := build/venv
 HOSTS := build/hosts
+DENY := build/cargo-deny
 
 # MPICC is the compiler wrapper to build for. MPICCS lists those to stage and test, at most one
 # of each ABI. Unset, they are found on PATH.
@@ -25,7 +27,7 @@ mpicc = "$$(scripts/mpi default)"
 cargo_for_mpi = scripts/mpi cargo $(mpicc)
 tracked = git ls-files --cached --others --exclude-standard
 
-.PHONY: all demo test test-rust test-mpi test-mpi5 test-nfs test-long bench bench-cluster
+.PHONY: all demo test test-quick test-rust test-mpi test-mpi5 test-nfs test-long bench bench-cluster
 .PHONY: test-hosts test-intel test-aarch64 install uninstall dist every-abi stage lint clean
 .NOTPARALLEL:
 
@@ -60,6 +62,15 @@ bench-cluster: provide-test provide-bench stage
 	benches/cluster --prefix "$(STAGE)" $(BENCH_ARGS)
 
 test: test-rust test-mpi
+
+QUICK_CRATES := abi datatype hints lfi
+QUICK_TESTS := conformance/test_cases.py conformance/test_symbols.py \
+	$(patsubst %,tests/test_%.py,command_docs hints manual report tutorial)
+
+test-quick: provide-build $(VENV)/ready
+	cargo test $(QUICK_CRATES:%=--package weftio-%)
+	scripts/install $(mpicc) "$(STAGE)"
+	MPICCS=$(mpicc) $(VENV)/bin/pytest --prefix="$(STAGE)" $(QUICK_TESTS) $(PYTEST_ARGS)
 
 test-rust: provide-test
 	$(cargo_for_mpi) test --workspace
@@ -96,6 +107,9 @@ lint: provide-lint $(VENV)/ready
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 adio/src/backend/*.rs # declared by a macro, so cargo misses them
 	$(cargo_for_mpi) clippy --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="--deny warnings" $(cargo_for_mpi) doc --workspace --no-deps
+	scripts/provide --cargo-deny $(DENY)
+	PATH="$$PATH:$(CURDIR)/$(DENY)/bin" cargo deny check licenses bans
 	$(tracked) -z | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check

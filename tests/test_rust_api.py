@@ -1,4 +1,4 @@
-"""The Rust examples, on several ranks, and the reference."""
+"""The Rust examples, on several ranks."""
 
 import json
 from array import array
@@ -13,7 +13,6 @@ def cargo(host, *arguments):
     execute(
         [ROOT / "scripts/mpi", "cargo", host.mpicc, *arguments, "--release", *packages],
         cwd=ROOT,
-        env={"RUSTDOCFLAGS": "--deny warnings"},
         timeout=900,
     )
     return target
@@ -38,7 +37,3 @@ def test_overlap(mpi):
     data, report = run_example(mpi, "overlap", ranks=3)
     assert data == array("Q", range(4 * 3 * 1000)).tobytes()
     assert report["bytes_read"] == len(data) // 4
-
-
-def test_the_reference_builds_without_warnings(hosts):
-    assert (cargo(hosts[0], "doc", "--no-deps") / "doc/weftio/struct.File.html").exists()
