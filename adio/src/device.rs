@@ -177,6 +177,10 @@ pub trait Device: Send + Sync {
     /// Allocates storage for the first `size` bytes, keeping their content. Never shrinks.
     fn preallocate(&self, size: u64) -> io::Result<()>;
 
+    /// Announces whether reads will be sequential, which tunes read-ahead. `None` restores the
+    /// system's default. Only speed may depend on it.
+    fn expect_sequential(&self, _sequential: Option<bool>) {}
+
     /// Announces that all of `range` is about to be written. Only speed may depend on it.
     fn expect_write(&self, _range: Range<u64>) {}
 

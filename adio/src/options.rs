@@ -31,8 +31,6 @@ pub struct OpenOptions {
     /// Servers that a new file goes round, or [`ALL_SERVERS`](crate::ALL_SERVERS), where the file
     /// system lets it be chosen.
     pub striping_factor: Option<u32>,
-    /// Whether access will be sequential or random, if known. It tunes read-ahead.
-    pub sequential: Option<bool>,
     /// Most requests that a queueing backend keeps in flight, in place of its default.
     pub queue_depth: Option<u32>,
 }

@@ -1,6 +1,6 @@
 //! The first exchange of a collective step: each rank's pattern, and a word of flags.
 
-use std::array;
+use std::{array, slice};
 
 use bitflags::bitflags;
 
@@ -32,7 +32,18 @@ pub(crate) struct Gathered {
     pub pattern: AccessPattern,
     pub flags: Flags,
     /// The pattern of each node, if there are several.
-    pub nodes: Vec<AccessPattern>,
+    nodes: Vec<AccessPattern>,
+}
+
+impl Gathered {
+    /// The pattern of each node, in the order of the nodes.
+    pub fn of_each_node(&self) -> &[AccessPattern] {
+        if self.nodes.is_empty() {
+            slice::from_ref(&self.pattern)
+        } else {
+            &self.nodes
+        }
+    }
 }
 
 type Record = [u64; AccessPattern::WORDS + 1];

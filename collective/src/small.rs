@@ -5,7 +5,6 @@
 //! exchange is enough. Without this, calls of 512 bytes lose to the peers', which never meet.
 
 use std::ops::Range;
-use std::slice;
 
 use weftio_adio::{Data, Failure, IndependentOp};
 use weftio_datatype::{Layout, Selection, Source};
@@ -71,11 +70,7 @@ pub(crate) fn write_combined(
         &all.pattern,
         WriteCombineBuffer::BYTES.min(context.params.cb_buffer_size),
     );
-    let nodes = if all.nodes.is_empty() {
-        slice::from_ref(pattern)
-    } else {
-        &all.nodes
-    };
+    let nodes = all.of_each_node();
     let combines = |node: &AccessPattern| {
         node.bytes == 0 || (node.region_len() <= room && node.covers_exactly_once())
     };

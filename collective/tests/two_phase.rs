@@ -1,6 +1,7 @@
 //! Collective I/O on threads, with nodes laid out at random, against a byte-by-byte model.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{fs, thread};
 
@@ -11,7 +12,7 @@ use weftio_adio::{
     Stripe,
 };
 use weftio_collective::plan::{AccessParams, CbMode, FsInfo};
-use weftio_collective::{CollectiveOp, Comm, Concurrency, ThreadTransport, broadcast};
+use weftio_collective::{CollectiveOp, Comm, Concurrency, ThreadTransport, Transport, broadcast};
 use weftio_datatype::{Datatype, Layout, Selection, Sink, Source, to_usize};
 
 const OLD_BYTE: u8 = 0xee;
@@ -32,6 +33,40 @@ struct Scenario {
     stripe: Option<u64>,
     cb_mode: CbMode,
     steps: u64,
+    /// The hint `mpiio_coll_contiguous`. It is untrue in most scenarios, which must do no harm.
+    claimed_contiguous: bool,
+    /// How many messages the ranks have received.
+    messages: Arc<AtomicUsize>,
+}
+
+/// A transport that counts the messages that it receives.
+struct Counting(ThreadTransport, Arc<AtomicUsize>);
+
+impl Transport for Counting {
+    fn rank(&self) -> usize {
+        self.0.rank()
+    }
+
+    fn size(&self) -> usize {
+        self.0.size()
+    }
+
+    fn send(&mut self, to: usize, message: &[u8]) {
+        self.0.send(to, message);
+    }
+
+    fn isend(&mut self, to: usize, message: Vec<u8>) {
+        self.0.isend(to, message);
+    }
+
+    fn waitall(&mut self) {
+        self.0.waitall();
+    }
+
+    fn recv(&mut self, from: usize) -> Vec<u8> {
+        self.1.fetch_add(1, Relaxed);
+        self.0.recv(from)
+    }
 }
 
 fn scenarios(overlapping: bool) -> impl Strategy<Value = Scenario> {
@@ -72,6 +107,8 @@ fn scenarios(overlapping: bool) -> impl Strategy<Value = Scenario> {
                 stripe,
                 cb_mode,
                 steps,
+                claimed_contiguous: old_len.is_multiple_of(2),
+                messages: Arc::default(),
             },
         )
     })
@@ -150,6 +187,7 @@ impl Scenario {
                     self.nodes.iter().position(|other| other == node).unwrap(),
                     &work,
                 );
+                let transport = Counting(transport, Arc::clone(&self.messages));
                 scope.spawn(move || work(&mut Comm::form(Box::new(transport), leader).0, &store));
             }
         });
@@ -183,8 +221,7 @@ impl Scenario {
             components: None,
             cb_nodes_given: false,
             cb_buffer_size: self.buffer,
-            // False in most scenarios, which must do no harm.
-            claimed_contiguous: self.old_len.is_multiple_of(2),
+            claimed_contiguous: self.claimed_contiguous,
             fs: FsInfo {
                 networked: false,
                 needs_flush: false,
@@ -209,6 +246,24 @@ impl Scenario {
         let moved = moved.sum();
         assert_eq!(op.finish().result, Ok(()));
         moved
+    }
+
+    /// Reads the file, and checks each rank's count and bytes.
+    fn check_read(&self) {
+        let content: Vec<_> = (0..self.old_len)
+            .map(|at| (at % 211).to_le_bytes()[0])
+            .collect();
+        self.run(&content, |comm, store| {
+            let offsets = self.offsets(comm.rank());
+            let mut data = vec![UNREAD_BYTE; offsets.len()];
+            let moved = self.access(comm, store, Data::Read(Sink::from(&mut data[..])), false);
+            assert_eq!(
+                to_usize(moved),
+                offsets.partition_point(|&at| at < content.len())
+            );
+            let expected = |&at: &usize| *content.get(at).unwrap_or(&UNREAD_BYTE);
+            assert!(data.into_iter().eq(offsets.iter().map(expected)));
+        });
     }
 
     fn write(&self, atomic: bool) -> Vec<u8> {
@@ -248,14 +303,36 @@ proptest! {
 
     #[test]
     fn reads_stop_at_the_end_of_the_file(scenario in scenarios(true)) {
-        let content: Vec<_> = (0..scenario.old_len).map(|at| (at % 211).to_le_bytes()[0]).collect();
-        scenario.run(&content, |comm, store| {
-            let offsets = scenario.offsets(comm.rank());
-            let mut data = vec![UNREAD_BYTE; offsets.len()];
-            let moved = scenario.access(comm, store, Data::Read(Sink::from(&mut data[..])), false);
-            assert_eq!(to_usize(moved), offsets.partition_point(|&at| at < content.len()));
-            assert!(data.into_iter().eq(offsets.iter().map(|&at| *content.get(at).unwrap_or(&UNREAD_BYTE))));
+        scenario.check_read();
+    }
+}
+
+#[test]
+fn a_claim_of_contiguity_spares_a_read_the_search_for_rounds() {
+    // Two nodes take turns in the file, first without holes, and then with holes that overlaps
+    // make up for, so that the claim is false.
+    let tiling = vec![(1, 0b0001), (1, 0b0100), (1, 0b0010), (1, 0b1000)];
+    let hidden_holes = vec![(1, 0b0101), (1, 0), (1, 0b0010), (1, 0b1100)];
+    for stretches in [tiling, hidden_holes] {
+        let [searching, claiming] = [false, true].map(|claimed_contiguous| {
+            let scenario = Scenario {
+                nodes: vec![0, 0, 1, 1],
+                stretches: stretches.clone(),
+                repeats: 400,
+                granularity: 8,
+                old_len: 12_000,
+                aggregators: 2,
+                buffer: 256,
+                stripe: None,
+                cb_mode: CbMode::Enable,
+                steps: 1,
+                claimed_contiguous,
+                messages: Arc::default(),
+            };
+            scenario.check_read();
+            scenario.messages.load(Relaxed)
         });
+        assert!(claiming < searching, "{claiming} against {searching}");
     }
 }
 

@@ -70,7 +70,7 @@ pub static TABLE: &[Hint] = &[
         "mpiio_coll_contiguous",
         Always,
         shared!(coll_contiguous: Flag),
-        "Says that each collective call covers one region without holes",
+        "Says that collective calls leave no holes, so that reads need not search for data",
     ),
     hint(
         "cb_nodes",
@@ -78,14 +78,14 @@ pub static TABLE: &[Hint] = &[
         shared!(cb_nodes: Optional<Integer<1>>),
         "Most aggregators in all",
     )
-    .when_unset("up to 8 on a single node, else one a node"),
+    .when_unset("up to 8 on a single node, else one a node; fitted to the stripe count"),
     hint(
         "cb_config_list",
         Always,
         shared!(aggregators_per_node: Optional<PerNode>),
         "Most aggregators on each node",
     )
-    .when_unset("as for cb_nodes"),
+    .when_unset("no limit if cb_nodes is set, else as for cb_nodes"),
     hint(
         "collective_buffering",
         Always,
@@ -114,13 +114,13 @@ pub static TABLE: &[Hint] = &[
         "romio_ds_read",
         Always,
         own!(ds_read: OneOf<Switch>),
-        "Whether independent reads may read the gaps between pieces, to save calls",
+        "Whether a rank's own reads may read the gaps between pieces, to save calls",
     ),
     hint(
         "romio_ds_write",
         Always,
         shared!(ds_write: OneOf<Switch>),
-        "Whether independent writes may rewrite the gaps between pieces, to save calls",
+        "Whether writes may rewrite the gaps between pieces, to save calls",
     ),
     hint(
         "romio_no_indep_rw",
@@ -153,7 +153,7 @@ pub static TABLE: &[Hint] = &[
         "access_style",
         Always,
         own!(access_style: Styles),
-        "How the file will be used; guides the kernel's read-ahead",
+        "How the file will be used; the words on order guide the kernel's read-ahead",
     ),
     hint(
         BACKEND_KEY,

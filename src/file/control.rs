@@ -245,9 +245,9 @@ impl FileInner {
             &self.shared.role,
             comm,
         );
-        self.shared
-            .file
-            .allow_lease(tuning.hints.concurrency && !self.shared.role.files_differ);
+        let file = &self.shared.file;
+        file.allow_lease(tuning.hints.concurrency && !self.shared.role.files_differ);
+        file.expect_sequential(tuning.hints.access_style.sequential());
         self.change_config(|config| config.tuning = Arc::new(tuning));
     }
 }

@@ -1,9 +1,9 @@
 //! This rank's descriptor of a file, which is opened when it is first needed.
 
-use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
+use std::{io, mem};
 
 use weftio_adio::{
     AdioFile, Backoff, Device, LazyFile, LeaseWords, Location, OpenOptions, PhaseTimers,
@@ -25,6 +25,8 @@ pub(super) struct DeferredOpen {
     leases_allowed: AtomicBool,
     locks_forgone: AtomicBool,
     networked: AtomicBool,
+    /// What the hint `access_style` says of the order of reads.
+    sequential: Mutex<Option<bool>>,
     file: OnceLock<AdioFile>,
     /// Held while the file is opened, or told of a change.
     turn: Mutex<()>,
@@ -45,6 +47,7 @@ impl DeferredOpen {
             leases_allowed: AtomicBool::default(),
             locks_forgone: AtomicBool::default(),
             networked: AtomicBool::default(),
+            sequential: Mutex::default(),
             file: OnceLock::new(),
             turn: Mutex::default(),
         }
@@ -93,6 +96,9 @@ impl DeferredOpen {
             self.lease_words.clone(),
         );
         self.instruct(&file);
+        if let sequential @ Some(_) = *lock(&self.sequential) {
+            file.device().expect_sequential(sequential);
+        }
         Ok(self.file.get_or_init(|| file))
     }
 
@@ -104,6 +110,15 @@ impl DeferredOpen {
     /// Tells whether the lead rank has found the file on a networked file system.
     pub fn expect_networked(&self, networked: bool) {
         self.settle(&self.networked, networked);
+    }
+
+    /// Tunes read-ahead, now or when the file is opened. Only a change costs a system call.
+    pub fn expect_sequential(&self, sequential: Option<bool>) {
+        let _turn = lock(&self.turn);
+        let before = mem::replace(&mut *lock(&self.sequential), sequential);
+        if let Some(file) = self.file.get().filter(|_| sequential != before) {
+            file.device().expect_sequential(sequential);
+        }
     }
 
     /// Has the file behave as on a file system without locks.

@@ -173,6 +173,8 @@ impl Parts {
             lease_words.map(|words| Arc::new(words) as _),
         );
 
+        file.expect_sequential(hints.access_style.sequential());
+
         // The lead rank creates the file and examines it.
         let create = amode.contains(Amode::CREATE);
         let creating = OpenOptions {
@@ -325,7 +327,7 @@ fn options(amode: Amode, hints: &Hints) -> OpenOptions {
         direct: hints.direct_io,
         striping_unit: hints.striping_unit,
         striping_factor: hints.striping_factor,
-        sequential: hints.access_style.sequential(),
+
         ..OpenOptions::default()
     }
 }

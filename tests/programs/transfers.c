@@ -2,6 +2,8 @@
  * linked with -rdynamic and run on the POSIX backend. */
 #include "files.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
@@ -14,7 +16,7 @@ struct tally {
 };
 
 static struct tally reads, writes;
-static int flushes;
+static int flushes, read_ahead;
 static pthread_mutex_t tally_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static bool is_case_file(int fd)
@@ -73,6 +75,15 @@ int fsync(int fd)
 int fdatasync(int fd)
 {
     return fsync(fd);
+}
+
+/* Records the latest advice that concerns the whole file. */
+int posix_fadvise(int fd, off_t offset, off_t size, int advice)
+{
+    if (is_case_file(fd) && size == 0 && advice != POSIX_FADV_DONTNEED) {
+        read_ahead = advice;
+    }
+    return syscall(SYS_fadvise64, fd, offset, size, advice) == 0 ? 0 : errno;
 }
 
 enum access { READ, WRITE, READ_ALL, WRITE_ALL };
@@ -208,7 +219,33 @@ static void flushing_only_on_request(void)
     close_file(file);
 }
 
+static void access_style_guides_read_ahead(void)
+{
+    MPI_Info random = info_of("access_style=random"), silent = info_of("access_style=read_once");
+    read_ahead = POSIX_FADV_NORMAL;
+    MPI_File file = open_with(CREATE, "access_style=sequential");
+    EQUAL(read_ahead, POSIX_FADV_SEQUENTIAL);
+    OK(MPI_File_set_info(file, random));
+    EQUAL(read_ahead, POSIX_FADV_RANDOM);
+    EQUAL_TEXT(hint_of(file, "access_style"), "random");
+    OK(MPI_File_set_view(file, 0, MPI_BYTE, MPI_BYTE, "native", silent));
+    EQUAL(read_ahead, POSIX_FADV_NORMAL);
+    close_file(file);
+
+    /* A rank that opens the file late follows the style in force by then. */
+    char byte;
+    file = open_with(MPI_MODE_RDONLY, "romio_no_indep_rw=true;cb_nodes=1;access_style=sequential");
+    OK(MPI_File_set_info(file, random));
+    EQUAL(read_ahead, rank == 0 ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
+    OK(MPI_File_read_at(file, 0, &byte, 1, MPI_CHAR, MPI_STATUS_IGNORE));
+    EQUAL(read_ahead, POSIX_FADV_RANDOM);
+    close_file(file);
+    MPI_Info_free(&random);
+    MPI_Info_free(&silent);
+}
+
 MAIN(CASE(collective_buffers_bound_transfers), CASE(independent_buffers_bound_transfers),
      CASE(only_requested_bytes), CASE(buffers_smaller_than_the_pieces),
      CASE(covered_region_is_written_once), CASE(aggregator_counts),
-     CASE(one_writer_for_each_stripe), CASE(flushing_only_on_request))
+     CASE(one_writer_for_each_stripe), CASE(flushing_only_on_request),
+     CASE(access_style_guides_read_ahead))

@@ -23,6 +23,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
+use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use nix::unistd;
 
 use self::client_cache::ClientCache;
@@ -271,6 +272,16 @@ impl<I: IoInterface> Device for MountedFile<I> {
             Kind::Disk if size > self.size()? => Err(Errno::ENOSPC.into()),
             _ => Ok(()),
         }
+    }
+
+    fn expect_sequential(&self, sequential: Option<bool>) {
+        let advice = match sequential {
+            Some(true) => PosixFadviseAdvice::POSIX_FADV_SEQUENTIAL,
+            Some(false) => PosixFadviseAdvice::POSIX_FADV_RANDOM,
+            None => PosixFadviseAdvice::POSIX_FADV_NORMAL,
+        };
+        // Advice that is not taken does no harm.
+        let _ = posix_fadvise(&self.descriptor.file, 0, 0, advice);
     }
 
     fn expect_write(&self, range: Range<u64>) {

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use nix::errno::Errno;
-use nix::fcntl::{self, FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
+use nix::fcntl::{self, FcntlArg, OFlag, fcntl};
 use nix::sys::stat::Mode;
 use nix::unistd::{Whence, lseek};
 
@@ -134,7 +134,6 @@ impl Descriptor {
         {
             fcntl(file, FcntlArg::F_SETFL(flags & OFlag::O_APPEND))?;
         }
-        advise(file, options.sequential);
         Ok(descriptor)
     }
 
@@ -266,14 +265,4 @@ fn kind_of(file: &File, metadata: &Metadata, options: &OpenOptions) -> io::Resul
             "a pipe or a terminal has no offsets",
         )),
     }
-}
-
-fn advise(file: &File, sequential: Option<bool>) {
-    let advice = match sequential {
-        Some(true) => PosixFadviseAdvice::POSIX_FADV_SEQUENTIAL,
-        Some(false) => PosixFadviseAdvice::POSIX_FADV_RANDOM,
-        None => return,
-    };
-    // Advice that is not taken does no harm.
-    let _ = posix_fadvise(file, 0, 0, advice);
 }

@@ -41,14 +41,14 @@ pub(crate) fn run(
         pattern.region_len(),
         &params.fs.for_domains(params.direction),
     );
+    // A write never trusts `mpiio_coll_contiguous`, since a false claim would overwrite the holes.
+    // Its fingerprint proves the same at no cost. A read with too few bytes disproves the claim.
+    let is_claimed = !writing && params.claimed_contiguous && pattern.bytes >= pattern.region_len();
     let mut plan = TwoPhasePlan {
         pattern,
         domains,
-        hole_free: if writing {
-            pattern.covers_exactly_once()
-        } else {
-            params.claimed_contiguous && pattern.bytes >= pattern.region_len()
-        },
+        hole_free: is_claimed || (writing && pattern.covers_exactly_once()),
+        claimed_nodes: is_claimed.then(|| all.of_each_node()),
         flat: false,
         in_rank_order: false,
         copy_mode,

@@ -1,9 +1,9 @@
 //! Finds the rounds that have data, a stretch at a time.
 
-use weftio_datatype::Selection;
+use weftio_datatype::{Layout, Selection};
 
 use crate::Comm;
-use crate::plan::FileDomains;
+use crate::plan::{AccessPattern, FileDomains};
 
 /// Rounds searched by one exchange: the bits of a word.
 const STRETCH: u64 = 64;
@@ -28,6 +28,8 @@ pub(super) struct Rounds {
     serial: u64,
     /// If known without asking: the last round, all those before it having data too.
     hole_free_until: Option<u64>,
+    /// If the search needs no exchange: for each node, the bytes that it is taken to access.
+    assumed: Option<Vec<Layout>>,
 }
 
 impl Rounds {
@@ -38,6 +40,7 @@ impl Rounds {
             next: Some(first),
             serial: 0,
             hole_free_until: None,
+            assumed: None,
         }
     }
 
@@ -45,6 +48,19 @@ impl Rounds {
     pub fn hole_free(first: u64, last: u64) -> Self {
         Self {
             hole_free_until: Some(last),
+            ..Self::searched(first)
+        }
+    }
+
+    /// The rounds from `first` on, if each of the `nodes` accesses all of its region. A node that
+    /// does not merely takes part in some rounds for nothing.
+    pub fn assumed(first: u64, nodes: &[AccessPattern]) -> Self {
+        let whole_region = |node: &AccessPattern| {
+            Layout::run(node.region().start.cast_signed(), node.region_len())
+                .expect("a region lies within the file")
+        };
+        Self {
+            assumed: Some(nodes.iter().map(whole_region).collect()),
             ..Self::searched(first)
         }
     }
@@ -102,14 +118,16 @@ impl Rounds {
         domains: &FileDomains,
         extents: &Selection<'_>,
     ) {
-        let (mut bits, mut next) = (0, domains.next_round(extents, base));
-        while let Some(round) = next.filter(|round| round - base < STRETCH) {
-            bits |= 1 << (round - base);
-            next = domains.next_round(extents, round + 1);
-        }
-        let nodes = comm.allgather_nodes([bits, next.unwrap_or(u64::MAX)], |a, b| {
-            [a[0] | b[0], a[1].min(b[1])]
-        });
+        let nodes: Vec<_> = match &self.assumed {
+            Some(regions) => regions
+                .iter()
+                .map(|region| Selection::ascending(region, 0..region.size()))
+                .map(|extents| rounds_with_data(base, domains, &extents))
+                .collect(),
+            None => comm.allgather_nodes(rounds_with_data(base, domains, extents), |a, b| {
+                [a[0] | b[0], a[1].min(b[1])]
+            }),
+        };
         self.base = base;
         self.pending = nodes.iter().map(|[bits, _]| *bits).collect();
         self.next = nodes
@@ -118,4 +136,15 @@ impl Rounds {
             .min()
             .filter(|&next| next != u64::MAX);
     }
+}
+
+/// A bit for each round of the stretch from `base` on that handles part of `extents`, and then the
+/// first such round after the stretch, or `u64::MAX`.
+fn rounds_with_data(base: u64, domains: &FileDomains, extents: &Selection<'_>) -> [u64; 2] {
+    let (mut bits, mut next) = (0, domains.next_round(extents, base));
+    while let Some(round) = next.filter(|round| round - base < STRETCH) {
+        bits |= 1 << (round - base);
+        next = domains.next_round(extents, round + 1);
+    }
+    [bits, next.unwrap_or(u64::MAX)]
 }

@@ -34,6 +34,8 @@ pub(super) struct TwoPhasePlan<'a> {
     pub domains: FileDomains,
     /// The region has no holes, so nobody need look for them.
     pub hole_free: bool,
+    /// Each node's pattern, in a read that `mpiio_coll_contiguous` declares to have no holes.
+    pub claimed_nodes: Option<&'a [AccessPattern]>,
     /// Each rank counts as a node, and all data goes by messages.
     pub flat: bool,
     /// Overlapping writes are applied in the order of their nodes.
@@ -227,6 +229,8 @@ impl<'a> Pipeline<'a> {
         let rounds = domains.rounds_around(&region);
         if self.plan.hole_free && self.topology.nodes() == 1 && domains.block_is_one_round() {
             Rounds::hole_free(rounds.start, rounds.end - 1)
+        } else if let Some(nodes) = self.plan.claimed_nodes.filter(|_| !self.plan.flat) {
+            Rounds::assumed(rounds.start, nodes)
         } else {
             Rounds::searched(rounds.start)
         }
