@@ -53,7 +53,6 @@ mod worker;
 
 use std::fmt::Display;
 use std::io::Write;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use access::{Access, Position};
 pub use amode::Amode;
@@ -76,18 +75,11 @@ pub use report::Slip;
 pub use stack::with_stack;
 pub use view::{Displacement, View};
 #[doc(hidden)]
-pub use weftio_adio::Direction;
+pub use weftio_adio::{Direction, hold as lock};
 pub use weftio_datatype::{
     ArrayOrder, Datatype, DistributedAxis, Distribution, SubarrayAxis, TypeError,
 };
 pub use weftio_hints::{AccessStyle, Atomicity, Hints, Mode, Switch};
-
-/// Locks a mutex even if a panic has poisoned it. The panic was reported as an error of its own
-/// call, and must not turn every later call into one.
-#[doc(hidden)]
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Prints a warning in one piece.
 #[doc(hidden)]

@@ -94,6 +94,24 @@ pub struct FsProperties {
     pub direct: bool,
 }
 
+impl FsProperties {
+    /// The properties of a device that is no mounted file: it has no cache, and nothing sieves.
+    pub(crate) const fn uncached(file_system: &'static str, networked: bool, block: u64) -> Self {
+        Self {
+            file_system,
+            networked,
+            needs_flush: false,
+            locks_revalidate: true,
+            widens_writes: false,
+            blind_queries: false,
+            others_sieve: false,
+            rewritable: false,
+            block,
+            direct: false,
+        }
+    }
+}
+
 /// A range lock that somebody else holds.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct HeldLock {

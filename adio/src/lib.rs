@@ -17,6 +17,7 @@ mod independent;
 mod location;
 mod lock;
 mod options;
+mod random;
 mod striping;
 mod timers;
 
@@ -37,10 +38,12 @@ pub use independent::{ExtentList, ExtentStats, IndependentOp, Sieve, SieveParams
 pub use location::Location;
 pub use lock::{LEASE_WORDS, LeaseWords, LockProbe, LockTimeout, Locking, RangeLock, SieveLock};
 pub use options::OpenOptions;
+pub use random::random;
 pub use striping::{ALL_SERVERS, Component, Stripe, Striping};
 pub use timers::{Phase, PhaseTimers};
 
-/// Locks `mutex`, whose value no panic can leave half changed.
-fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// Locks `mutex` even if a panic has poisoned it. The panic was reported as an error of its own
+/// call, and must not turn every later call into one.
+pub fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

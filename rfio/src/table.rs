@@ -1,7 +1,9 @@
 //! The process's descriptors. They are not the kernel's, and mean nothing to `read(2)`.
 
 use std::ffi::{OsStr, c_int};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
+
+use weftio_adio::hold;
 
 use crate::Error;
 use crate::file::File;
@@ -14,10 +16,6 @@ const FIRST_DESCRIPTOR: usize = 3;
 type Entry = Arc<Mutex<Option<File>>>;
 
 static TABLE: Mutex<Vec<Option<Entry>>> = Mutex::new(Vec::new());
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn slot(table: &mut [Option<Entry>], descriptor: c_int) -> Option<&mut Option<Entry>> {
     table.get_mut(
@@ -35,15 +33,15 @@ fn with_file<T>(
     descriptor: c_int,
     work: impl FnOnce(&mut File) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let entry = slot(&mut lock(&TABLE), descriptor).and_then(|slot| slot.clone());
+    let entry = slot(&mut hold(&TABLE), descriptor).and_then(|slot| slot.clone());
     let entry = entry.ok_or_else(not_open)?;
-    work(lock(&entry).as_mut().ok_or_else(not_open)?)
+    work(hold(&entry).as_mut().ok_or_else(not_open)?)
 }
 
 /// Opens a file with `open(2)`'s flags and mode, and returns the lowest free descriptor.
 pub fn open(name: &OsStr, flags: c_int, mode: u32) -> Result<c_int, Error> {
     let file = File::open(name, flags, mode)?;
-    let mut table = lock(&TABLE);
+    let mut table = hold(&TABLE);
     let index = table
         .iter()
         .position(Option::is_none)
@@ -74,7 +72,7 @@ pub fn seek(descriptor: c_int, offset: i64, whence: c_int) -> Result<i64, Error>
 
 /// Closes the file. The descriptor is free afterwards, even if this fails.
 pub fn close(descriptor: c_int) -> Result<(), Error> {
-    let entry = slot(&mut lock(&TABLE), descriptor).and_then(Option::take);
-    let file = entry.and_then(|entry| lock(&entry).take());
+    let entry = slot(&mut hold(&TABLE), descriptor).and_then(Option::take);
+    let file = entry.and_then(|entry| hold(&entry).take());
     file.ok_or_else(not_open)?.close()
 }

@@ -19,13 +19,17 @@ impl File {
     /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
     #[doc(alias = "MPI_File_close")]
     pub fn close(mut self) -> Result<()> {
-        // After `MPI_Finalize`, as in a destructor, the ranks can no longer meet.
-        let close = if host::is_running() {
-            FileInner::close
-        } else {
-            FileInner::close_alone
-        };
-        self.open.take().map_or(Ok(()), |open| close(*open))
+        self.close_once(true)
+    }
+
+    /// Closes the file unless that has been done, with the other ranks if they `may_join`.
+    fn close_once(&mut self, may_join: bool) -> Result<()> {
+        match self.open.take() {
+            None => Ok(()),
+            // After `MPI_Finalize`, as in a destructor, the ranks can no longer meet.
+            Some(open) if may_join && host::is_running() => open.close(),
+            Some(open) => open.close_alone(),
+        }
     }
 
     /// Completes all pending work and hands it to the file system, without other ranks.
@@ -38,16 +42,8 @@ impl File {
 
 impl Drop for File {
     fn drop(&mut self) {
-        let Some(open) = self.open.take() else {
-            return;
-        };
         // The other ranks cannot be expected to join a rank that is unwinding.
-        let outcome = if host::is_running() && !thread::panicking() {
-            open.close()
-        } else {
-            open.close_alone()
-        };
-        if let Err(error) = outcome {
+        if let Err(error) = self.close_once(!thread::panicking()) {
             warn(&error);
         }
     }

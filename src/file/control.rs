@@ -158,11 +158,9 @@ impl FileInner {
         let (comm, role) = (&mut self.cached_comm().comm, &self.shared.role);
         let fits = i64::try_from(size)
             .map_err(|_| Error::new(ErrorClass::Arg, "the size is past the largest file offset"));
-        let ((), sizes) = comm.agree_with_max(
-            fits.and(allowed).and(flushed),
-            Comm::equality_record([size, 0]),
-        )?;
-        if !Comm::equality_of(sizes)[0] && !role.private {
+        let ((), sizes) =
+            comm.agree_with_max(fits.and(allowed).and(flushed), Comm::equality_pair(size))?;
+        if !Comm::is_equal(sizes) && !role.private {
             return Err(not_same("sizes"));
         }
         let file = &self.shared.file;

@@ -221,10 +221,9 @@ impl Parts {
             .and_then(|opened| opened.as_ref()?.device().identity());
         let mine = identity
             .filter(|_| !role.private)
-            .map_or([0; 2], |identity| [identity, !identity]);
-        let (_, [identity, not_identity]) =
-            comm.agree_with_max(opened.map_err(Error::from), mine)?;
-        if [identity, not_identity] != [0; 2] && identity != !not_identity {
+            .map_or([0; 2], Comm::equality_pair);
+        let (_, identities) = comm.agree_with_max(opened.map_err(Error::from), mine)?;
+        if identities != [0; 2] && !Comm::is_equal(identities) {
             (role.files_differ, role.owner) = (true, true);
             let own = file
                 .open()

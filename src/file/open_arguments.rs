@@ -43,12 +43,13 @@ impl Arguments {
             .is_relative()
             .then(|| env::current_dir().ok());
         let known_bits = u64::from((amode & Amode::all()).bits().cast_unsigned());
-        let ([a, b, c], both) = (comparison.words, digest(&(known_bits, name, directory)));
-        let mine = [both, !both, report::is_wanted().into(), a, b, c];
-        let (_, [both, not_both, reporting, compared @ ..]) =
+        let [a, b, c] = comparison.words;
+        let [d, e] = Comm::equality_pair(digest(&(known_bits, name, directory)));
+        let mine = [d, e, report::is_wanted().into(), a, b, c];
+        let (_, [d, e, reporting, compared @ ..]) =
             comm.agree_with_max(amode.check().and(pairs), mine)?;
         comparison.conclude(comm, compared, &mut hints);
-        let names_agree = both == !not_both;
+        let names_agree = Comm::is_equal([d, e]);
         if !(names_agree || comm.all_equal([known_bits, 0])[0]) {
             return Err(not_same("access modes"));
         }

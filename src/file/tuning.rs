@@ -153,22 +153,22 @@ impl HintComparison {
         } else {
             !(comm.rank() as u64)
         };
-        let digest = digest(&hints.encode_collective());
+        let [a, b] = Comm::equality_pair(digest(&hints.encode_collective()));
         Self {
-            words: [digest, !digest, speaker],
+            words: [a, b, speaker],
             warnings,
         }
     }
 
     /// Prints the warnings, and gives every rank the collective hints of rank 0. Collective.
     pub fn conclude(self, comm: &mut Comm, greatest: [u64; 3], hints: &mut Hints) {
-        let [digest, not_digest, speaker] = greatest;
+        let [digests @ .., speaker] = greatest;
         for warning in self.warnings {
             if lock(&WARNED).insert(warning.clone()) && speaker == self.words[2] {
                 warn(&warning);
             }
         }
-        if digest != !not_digest {
+        if !Comm::is_equal(digests) {
             let message = broadcast(comm.transport(), 0, hints.encode_collective());
             hints.adopt_collective(&message);
         }

@@ -3,10 +3,11 @@
 use std::ffi::{c_int, c_void};
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::sys::{self, MPI_Comm, MPI_Datatype};
-use super::{constant, expect_success, output};
+use super::{constant, expect_success, output, without_panic};
+use crate::lock;
 
 type Copier<H> =
     unsafe extern "C" fn(H, c_int, *mut c_void, *mut c_void, *mut c_void, *mut c_int) -> c_int;
@@ -64,7 +65,7 @@ impl<H: Attributed, T: Send> Attribute<H, T> {
     where
         T: Clone,
     {
-        let key = self.key.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = lock(&self.key);
         let (mut value, mut found) = (ptr::null_mut::<T>(), 0);
         // SAFETY: only `set` stores under this key, and what it stores is a live `Box<T>`.
         unsafe {
@@ -76,7 +77,7 @@ impl<H: Attributed, T: Send> Attribute<H, T> {
     /// # Safety
     /// `handle` is valid.
     pub unsafe fn set(&self, handle: H, value: T) {
-        let mut key = self.key.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut key = lock(&self.key);
         // SAFETY: `delete` takes back the box that is given away here.
         unsafe {
             let create = || {
@@ -107,12 +108,8 @@ unsafe extern "C" fn skip_copy<H>(
 unsafe extern "C" fn delete<H, T>(_: H, _: c_int, value: *mut c_void, _: *mut c_void) -> c_int {
     // SAFETY: the host hands back the box of `set`, once.
     let free = || drop(unsafe { Box::from_raw(value.cast::<T>()) });
-    let dropped = std::panic::catch_unwind(|| crate::with_stack(free));
-    if dropped.is_ok() {
-        sys::W_SUCCESS
-    } else {
-        sys::W_ERR_INTERN
-    }
+    let outcome = without_panic(|| crate::with_stack(free));
+    outcome.err().unwrap_or(sys::W_SUCCESS)
 }
 
 /// Runs `action` at the start of `MPI_Finalize`, while the host still works. A program that uses

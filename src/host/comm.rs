@@ -123,13 +123,27 @@ pub(super) unsafe fn rank_and_size(comm: MPI_Comm) -> (usize, usize) {
 /// # Safety
 /// `request` is active or null.
 pub(super) unsafe fn wait(mut request: MPI_Request) -> bool {
+    // SAFETY: the caller passes an active or null request.
+    unsafe { wait_unless(&mut request, |_| false) == Some(true) }
+}
+
+/// As [`wait`], but returns `None` and leaves the request active once the caller `gives_up`.
+///
+/// # Safety
+/// `request` is active or null.
+pub(super) unsafe fn wait_unless(
+    request: &mut MPI_Request,
+    gives_up: impl Fn(&Backoff) -> bool,
+) -> Option<bool> {
     let mut backoff = Backoff::default();
     loop {
         let mut done = 0;
         // SAFETY: the request stays active until a test completes it.
-        let code = unsafe { sys::PMPI_Test(&mut request, &mut done, constant!(STATUS_IGNORE)) };
+        let code = unsafe { sys::PMPI_Test(request, &mut done, constant!(STATUS_IGNORE)) };
         if done != 0 || code != sys::W_SUCCESS {
-            return code == sys::W_SUCCESS;
+            return Some(code == sys::W_SUCCESS);
+        } else if gives_up(&backoff) {
+            return None;
         }
         backoff.pause();
     }

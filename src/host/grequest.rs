@@ -11,16 +11,16 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
+use std::mem;
 use std::sync::atomic::{
     AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release,
 };
 use std::sync::{Arc, Mutex, OnceLock};
-use std::{mem, panic};
 
 use weftio_adio::Backoff;
 
 use super::sys::{self, MPI_Request, MPI_Status};
-use super::{Handle, constant, expect_success, output, status};
+use super::{Handle, constant, expect_success, output, status, without_panic};
 use crate::pending::wait_until;
 use crate::{Error, Pending, lock};
 
@@ -186,12 +186,8 @@ pub fn complete_finished() {
     }
 }
 
-fn guarded(callback: impl FnOnce() -> c_int) -> c_int {
-    panic::catch_unwind(panic::AssertUnwindSafe(callback)).unwrap_or(sys::W_ERR_INTERN)
-}
-
 unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int {
-    guarded(|| {
+    let outcome = without_panic(|| {
         // SAFETY: the host holds a reference to the state until it calls `free`. This adds one.
         let state = unsafe {
             Arc::increment_strong_count(state.cast::<State>());
@@ -214,20 +210,20 @@ unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int
                     .map(|met| met.push(FailedRequest(state)))
             });
         }
-        sys::W_SUCCESS
-    })
+    });
+    outcome.err().unwrap_or(sys::W_SUCCESS)
 }
 
 unsafe extern "C" fn free(state: *mut c_void) -> c_int {
-    guarded(|| {
+    let outcome = without_panic(|| {
         // SAFETY: this takes back the reference given away in `start`.
         let state = unsafe { Arc::from_raw(state.cast::<State>()) };
         if let Some(request) = state.request.get().filter(|_| state.is_watched) {
             lock(&WATCHED).remove(&key_of(request.0));
             WATCHED_COUNT.fetch_sub(1, Relaxed);
         }
-        sys::W_SUCCESS
-    })
+    });
+    outcome.err().unwrap_or(sys::W_SUCCESS)
 }
 
 /// A transfer is never cancelled; it completes, and its status says so.

@@ -24,6 +24,7 @@ mod transport;
 mod world;
 
 use std::ffi::{c_int, c_void};
+use std::panic::{self, AssertUnwindSafe};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
@@ -71,6 +72,12 @@ unsafe fn output<T>(call: impl FnOnce(*mut T) -> c_int) -> T {
     expect_success(call(value.as_mut_ptr()));
     // SAFETY: the caller's promise.
     unsafe { value.assume_init() }
+}
+
+/// Runs our own `work` inside a call from C, and turns a panic into the code `MPI_ERR_INTERN`.
+#[inline]
+pub fn without_panic<T>(work: impl FnOnce() -> T) -> std::result::Result<T, c_int> {
+    panic::catch_unwind(AssertUnwindSafe(work)).map_err(|_| sys::W_ERR_INTERN)
 }
 
 /// Whether MPI has been initialised.

@@ -6,13 +6,11 @@
 //! has come, and the second whether anybody has given up waiting for that.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use weftio_adio::Backoff;
-
-use super::comm::{OwnedComm, wait};
+use super::comm::{OwnedComm, wait, wait_unless};
 use super::sys::{self, MPI_Request};
-use super::{Handle, constant, expect_success, output};
+use super::{Handle, constant, output};
 
 /// How long a rank waits for the others, once in an open at the most.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -107,17 +105,10 @@ impl Reduction {
     }
 
     fn ends_within(&mut self, patience: Duration) -> bool {
-        let (start, mut backoff, mut done) = (Instant::now(), Backoff::default(), 0);
-        loop {
-            // SAFETY: the request is active, and becomes null once a test completes it.
-            expect_success(unsafe {
-                sys::PMPI_Test(&mut self.request.0, &mut done, constant!(STATUS_IGNORE))
-            });
-            if done != 0 || start.elapsed() > patience {
-                return done != 0;
-            }
-            backoff.pause();
-        }
+        // SAFETY: the request is active, and becomes null once a test completes it.
+        let ended = unsafe { wait_unless(&mut self.request.0, |wait| wait.waited() > patience) };
+        assert_ne!(ended, Some(false), "the host MPI failed");
+        ended.is_some()
     }
 
     fn finish(self) -> u64 {

@@ -22,18 +22,7 @@ impl Device for Null {
     }
 
     fn properties(&self) -> &FsProperties {
-        &FsProperties {
-            file_system: "none",
-            networked: false,
-            needs_flush: false,
-            locks_revalidate: true,
-            widens_writes: false,
-            blind_queries: false,
-            others_sieve: false,
-            rewritable: false,
-            block: 4096,
-            direct: false,
-        }
+        const { &FsProperties::uncached("none", false, 4096) }
     }
 
     fn write(&self, _transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {

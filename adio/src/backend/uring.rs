@@ -3,7 +3,7 @@
 mod schedule;
 
 use std::os::fd::{AsRawFd, BorrowedFd};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 use std::{io, thread};
 
@@ -15,7 +15,7 @@ use super::Backend;
 use super::posix::{self, Posix};
 use crate::fs::sys::write_zero;
 use crate::fs::{Descriptor, IoInterface, MountedFile};
-use crate::{Partial, ReadTransfer, WriteTransfer};
+use crate::{Partial, ReadTransfer, WriteTransfer, hold};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "uring",
@@ -57,7 +57,7 @@ impl Uring {
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<IoUring>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+        hold(&self.idle)
     }
 
     /// Carries out `spans`, and tells where and why they stopped short, if they did. An error

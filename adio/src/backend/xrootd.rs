@@ -145,18 +145,7 @@ impl Device for Xrootd {
     }
 
     fn properties(&self) -> &FsProperties {
-        &FsProperties {
-            file_system: "xrootd",
-            networked: true,
-            needs_flush: false,
-            locks_revalidate: true,
-            widens_writes: false,
-            blind_queries: false,
-            others_sieve: false,
-            rewritable: false,
-            block: 64 << 10,
-            direct: false,
-        }
+        const { &FsProperties::uncached("xrootd", true, 64 << 10) }
     }
 
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {

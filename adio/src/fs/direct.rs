@@ -7,14 +7,14 @@ use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use nix::fcntl::{self, OFlag};
 use nix::sys::stat::Mode;
 
 use super::IoInterface;
 use super::sys::{self, uninterrupted};
-use crate::{Partial, ReadTransfer, WriteTransfer};
+use crate::{Partial, ReadTransfer, WriteTransfer, hold};
 
 /// What offsets, lengths and addresses must be multiples of, on all common disks.
 const ALIGNMENT: usize = 4096;
@@ -209,7 +209,7 @@ impl Direct {
 
     /// Threads that find the buffer taken make their own.
     fn with_bounce_buffer<T>(&self, work: impl FnOnce(&mut [u8]) -> T) -> T {
-        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = || hold(&self.spare);
         let mut storage = std::mem::take(&mut *spare());
         if storage.is_empty() {
             storage = vec![0; BOUNCE_SIZE + ALIGNMENT];

@@ -5,14 +5,13 @@
 //! reserved byte and another looks. The answer is kept for the mount, for the life of the process.
 
 use std::collections::BTreeMap;
-use std::hash::{BuildHasher, RandomState};
+use std::io;
 use std::ops::Range;
 use std::sync::Mutex;
-use std::{io, process};
 
 use super::reserved::PROBES;
 use super::table::{Holder, RangeLock, Refusal};
-use crate::{AdioFile, LockKind, MountId, hold};
+use crate::{AdioFile, LockKind, MountId, hold, random};
 
 static VERDICTS: Mutex<BTreeMap<MountId, bool>> = Mutex::new(BTreeMap::new());
 
@@ -29,8 +28,7 @@ pub enum LockProbe {
 impl AdioFile {
     /// Locks a reserved byte that no other job is likely to pick. Never waits.
     pub fn probe_locks(&self) -> io::Result<LockProbe> {
-        let random = RandomState::new().hash_one(process::id());
-        let byte = PROBES.start + random % (PROBES.end - PROBES.start);
+        let byte = PROBES.start + random() % (PROBES.end - PROBES.start);
         Ok(match self.locks.try_lock(only(byte), LockKind::Shared)? {
             Ok(lock) => LockProbe::Held(byte, lock),
             Err(Refusal::NoLocks) => LockProbe::NoLocks,

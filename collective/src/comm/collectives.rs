@@ -52,14 +52,27 @@ impl Comm {
         Self::equality_of(merged)
     }
 
-    /// A record whose greatest words over all ranks tell whether they have the same `values`.
-    pub fn equality_record([a, b]: [u64; 2]) -> [u64; 4] {
-        [a, !a, b, !b]
+    /// Two words whose maxima over all ranks tell whether the ranks have the same `value`. The
+    /// maximum of the complements is the complement of the minimum, so one reduction finds both.
+    pub fn equality_pair(value: u64) -> [u64; 2] {
+        [value, !value]
+    }
+
+    /// Whether all ranks had the same value, given the maxima of their
+    /// [`equality_pair`](Self::equality_pair)s.
+    pub fn is_equal([greatest, not_least]: [u64; 2]) -> bool {
+        greatest == !not_least
+    }
+
+    /// The [`equality_pair`](Self::equality_pair)s of two values, as one record.
+    pub fn equality_record(values: [u64; 2]) -> [u64; 4] {
+        let [[a, not_a], [b, not_b]] = values.map(Self::equality_pair);
+        [a, not_a, b, not_b]
     }
 
     /// Reads the maximum of [`equality_record`](Self::equality_record)s.
     pub fn equality_of([a, not_a, b, not_b]: [u64; 4]) -> [bool; 2] {
-        [a == !not_a, b == !not_b]
+        [[a, not_a], [b, not_b]].map(Self::is_equal)
     }
 
     /// Gives every rank the `record` of rank `root`.

@@ -4,7 +4,6 @@
 //! nothing is left behind when a job is killed, and a full `/dev/shm` does not matter.
 
 use std::fs::{File, OpenOptions};
-use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 use std::os::fd::AsRawFd;
 use std::ptr::NonNull;
@@ -59,7 +58,7 @@ impl Segment {
         if getrlimit(Resource::RLIMIT_FSIZE)?.0 < len as u64 {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
-        let nonce = RandomState::new().hash_one(process::id());
+        let nonce = weftio_adio::random();
         let file = File::from(memfd_create(label(nonce).as_str(), MFdFlags::MFD_CLOEXEC)?);
         // Allocating now makes a lack of memory an error here, rather than SIGBUS later.
         fallocate(

@@ -5,12 +5,12 @@
 
 use std::collections::HashMap;
 use std::ffi::c_int;
-use std::{panic, slice, thread};
+use std::{slice, thread};
 
 use weftio::host::grequest::{self, Incomplete};
 use weftio::host::handles::null_request;
-use weftio::host::status;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
+use weftio::host::{status, without_panic};
 use weftio_adio::Backoff;
 
 type Requests = *mut MPI_Request;
@@ -144,11 +144,6 @@ impl Waits<'_> {
         }
         Ok(())
     }
-}
-
-/// Runs our own `work`, and turns a panic into an error code.
-pub fn without_panic<T>(work: impl FnOnce() -> T) -> Result<T, c_int> {
-    panic::catch_unwind(panic::AssertUnwindSafe(work)).map_err(|_| sys::W_ERR_INTERN)
 }
 
 impl Errors {

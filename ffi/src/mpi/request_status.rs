@@ -10,10 +10,8 @@ use std::{slice, thread};
 
 use weftio::host::grequest::{self, Incomplete};
 use weftio::host::handles::null_request;
-use weftio::host::status;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
-
-use super::completion::without_panic;
+use weftio::host::{status, without_panic};
 
 type Requests = *const MPI_Request;
 type Numbers = *mut c_int;

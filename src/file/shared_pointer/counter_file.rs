@@ -1,7 +1,6 @@
 //! The shared pointer's counter as a small file, for ranks that share no memory.
 
 use std::ffi::OsString;
-use std::hash::{BuildHasher, RandomState};
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -45,10 +44,7 @@ impl CounterFile {
                 Some((beside, way)) => beside.join(way).canonicalize().ok()?,
                 None => users_directory(comm.topology().nodes() == 1)?,
             };
-            let name = format!(
-                ".weftio-pointer-{:016x}",
-                RandomState::new().hash_one(std::process::id())
-            );
+            let name = format!(".weftio-pointer-{:016x}", weftio_adio::random());
             Some(directory.join(name).into_os_string().into_vec())
         };
         let path = (comm.rank() == role.lead).then(choose).flatten();

@@ -4,18 +4,19 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::io;
-use std::mem::{self, MaybeUninit};
-use std::ptr::{self, NonNull};
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::ptr;
 use std::sync::OnceLock;
 
 use libc::{mode_t, off_t, size_t, ssize_t, stat};
+use libloading::os::unix;
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::errno::explained;
 
-const LIBRARY: &CStr = c"libXrdPosix.so.3";
+const LIBRARY: &str = "libXrdPosix.so.3";
 const MAX_OPEN_FILES: c_int = 16_384;
 
 /// Left alone, the library retries for half an hour. The variables `XRD_CONNECTIONWINDOW` and so
@@ -156,7 +157,7 @@ impl Handle {
     }
 
     pub fn close(self) -> nix::Result<()> {
-        mem::ManuallyDrop::new(self).release()
+        ManuallyDrop::new(self).release()
     }
 
     fn release(&mut self) -> nix::Result<()> {
@@ -190,23 +191,24 @@ fn facts_from(call: impl FnOnce(*mut stat) -> c_int) -> nix::Result<stat> {
 }
 
 /// The loaded library. It is never unloaded, since it starts threads.
-struct Library(*mut c_void);
+struct Library(ManuallyDrop<unix::Library>);
 
 impl Library {
     fn open() -> Result<Self, String> {
-        // SAFETY: the name ends with a NUL.
-        loaded(unsafe { libc::dlopen(LIBRARY.as_ptr(), libc::RTLD_NOW | libc::RTLD_LOCAL) })
-            .map(Self)
+        // SAFETY: the library's initialisers only set up its own state, and it is never unloaded.
+        unsafe { unix::Library::open(Some(LIBRARY), unix::RTLD_NOW | unix::RTLD_LOCAL) }
+            .map(|library| Self(ManuallyDrop::new(library)))
+            .map_err(|error| error.to_string())
     }
 
     /// # Safety
     ///
     /// `F` must be a pointer to a function of the symbol's type.
-    unsafe fn function<F>(&self, symbol: &CStr) -> Result<F, String> {
-        // SAFETY: the library is loaded, and the name ends with a NUL.
-        let address = loaded(unsafe { libc::dlsym(self.0, symbol.as_ptr()) })?;
-        // SAFETY: the caller vouches for the type.
-        Ok(unsafe { mem::transmute_copy(&address) })
+    unsafe fn function<F: Copy>(&self, symbol: &CStr) -> Result<F, String> {
+        // SAFETY: the caller vouches for the type, and the function stays loaded for ever.
+        unsafe { self.0.get::<F>(symbol.to_bytes_with_nul()) }
+            .map(|function| *function)
+            .map_err(|error| error.to_string())
     }
 
     fn configure(&self) -> Result<(), String> {
@@ -236,14 +238,4 @@ impl Library {
         }
         Ok(())
     }
-}
-
-/// The result of a call to the dynamic loader, or the loader's reason for having none.
-fn loaded(result: *mut c_void) -> Result<*mut c_void, String> {
-    if !result.is_null() {
-        return Ok(result);
-    }
-    // SAFETY: `dlerror` gives null, or a string that lasts until this thread's next call to it.
-    let reason = unsafe { NonNull::new(libc::dlerror()).map(|text| CStr::from_ptr(text.as_ptr())) };
-    Err(reason.unwrap_or(LIBRARY).to_string_lossy().into_owned())
 }

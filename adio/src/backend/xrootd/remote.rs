@@ -1,16 +1,15 @@
 //! `open(2)`'s meanings on top of XRootD's, which differ.
 
 use std::ffi::OsStr;
-use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
-use std::{fs, io, process, thread};
+use std::{fs, io, thread};
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 
 use super::client::{Client, Handle};
 use super::url::Url;
-use crate::OpenOptions;
+use crate::{OpenOptions, random};
 
 /// What the library says when the server lets another client's open exclude ours.
 const BUSY: Errno = Errno::EDEADLK;
@@ -132,11 +131,6 @@ fn retry<T>(patience: Duration, attempt: impl Fn() -> nix::Result<T>) -> nix::Re
         thread::sleep(pause * u32::from(fraction) / 128);
         pause = LONGEST_PAUSE.min(pause * 2);
     }
-}
-
-/// Forked processes inherit the hasher's keys, so the process and the time go in too.
-fn random() -> u64 {
-    RandomState::new().hash_one((process::id(), Instant::now()))
 }
 
 /// The process's umask. The system call can only tell it by changing it, for all threads.
