@@ -1,10 +1,22 @@
 //! Access modes (MPI 4.1, §14.2.1).
+//!
+//! `File::open` checks the combination of bits, and each later call asks whether they allow it.
 
 use crate::error::{Error, ErrorClass, Result};
 use crate::host::sys;
 
 bitflags::bitflags! {
-    /// How a file is opened. The bits are those of the host's `MPI_MODE_*`.
+    /// How a file is opened (MPI 4.1, §14.2.1). The bits are those of the host's `MPI_MODE_*`.
+    ///
+    /// A mode has exactly one of `RDONLY`, `RDWR` and `WRONLY`. [`File::open`](crate::File::open)
+    /// refuses any other with [`ErrorClass::Amode`].
+    ///
+    /// ```
+    /// use weftio::Amode;
+    ///
+    /// let new_file = Amode::WRONLY | Amode::CREATE | Amode::EXCL;
+    /// assert!(new_file.contains(Amode::CREATE));
+    /// ```
     #[derive(Debug, Clone, Copy, PartialEq, Eq)]
     pub struct Amode: i32 {
         /// Read only.
@@ -37,6 +49,7 @@ impl Amode {
         !self.contains(Self::RDONLY)
     }
 
+    /// Refuses the combinations of bits that the standard calls erroneous.
     pub(crate) fn check(self) -> Result<()> {
         let problem = if (self & (Self::RDONLY | Self::RDWR | Self::WRONLY))
             .bits()

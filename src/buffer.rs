@@ -1,4 +1,7 @@
 //! The memory side of an access.
+//!
+//! A [`Buffer`] is what MPI passes as a buffer, a count and a datatype. Rust programs make one from
+//! a slice of [`Element`]s, which checks the bounds; the C interface makes one from a raw pointer.
 
 use std::{mem, slice};
 
@@ -10,11 +13,34 @@ use crate::error::Result;
 use crate::host::Handle;
 use crate::host::sys::MPI_Datatype;
 
-/// A type whose values are plain bytes, any of which are valid.
+/// A type whose values are plain bytes, any of which are valid, so that a slice of it can be
+/// written and read. It plays the part of a predefined datatype (MPI 4.1, §3.2.2).
+///
+/// The primitive numbers and arrays of elements implement it, and so may a structure:
+///
+/// ```
+/// use weftio::{Datatype, Element};
+///
+/// #[derive(Clone, Copy)]
+/// #[repr(C)]
+/// struct Wind {
+///     east: f32,
+///     north: f32,
+/// }
+///
+/// // SAFETY: two `f32`s leave no padding, and any bits are a valid `f32`.
+/// unsafe impl Element for Wind {
+///     fn datatype() -> Datatype {
+///         <[f32; 2]>::datatype()
+///     }
+/// }
+///
+/// assert_eq!(Wind::datatype().size(), 8);
+/// ```
 ///
 /// # Safety
-/// The type has no padding and no invalid bit patterns, and [`datatype`](Self::datatype) has its size
-/// and extent.
+/// The type has no padding and no invalid bit patterns, and [`datatype`](Self::datatype) has its
+/// size and extent.
 pub unsafe trait Element: Copy + Send + Sync {
     /// The datatype of one value.
     fn datatype() -> Datatype;
@@ -47,7 +73,25 @@ unsafe impl<T: Element, const N: usize> Element for [T; N] {
     }
 }
 
-/// Memory to write from or read into, with the meaning of its bytes.
+/// Memory to write from or read into, with its datatype: the `buf`, `count` and `datatype` of an
+/// MPI call (MPI 4.1, §14.4.1).
+///
+/// [`File::write`](crate::File::write) and [`File::read`](crate::File::read) take whole slices. A
+/// `Buffer` is for memory that is not contiguous, and goes to
+/// [`File::transfer`](crate::File::transfer).
+///
+/// ```no_run
+/// # use weftio::{Access, Buffer, Element, File, Position};
+/// # fn example(file: &File) -> weftio::Result<()> {
+/// // The first column of a matrix of 4 rows and 3 columns.
+/// let mut matrix = [0.0_f64; 12];
+/// let one_a_row = f64::datatype().resized(0, 3 * 8)?;
+/// let access = Access::independent(Position::At(0));
+/// file.transfer(access, Buffer::for_write_with(&matrix, &one_a_row, 4)?)?;
+/// file.transfer(access, Buffer::for_read_with(&mut matrix, &one_a_row, 4)?)?;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug)]
 pub struct Buffer<'a> {
     pub(crate) data: Data<'a>,
@@ -71,12 +115,15 @@ impl<'a> Buffer<'a> {
     }
 
     /// `count` copies of `datatype` within `values`, to be written: the inside of a halo, say.
+    ///
+    /// Fails with [`ErrorClass::Type`](crate::ErrorClass::Type) if they reach outside `values`.
+    /// [`Buffer`] has an example.
     pub fn for_write_with<T: Element>(
         values: &'a [T],
         datatype: &Datatype,
         count: u64,
     ) -> Result<Self> {
-        // SAFETY: an element is plain bytes.
+        // SAFETY: an `Element` has no padding, so all bytes of the slice are initialised.
         let bytes =
             unsafe { slice::from_raw_parts(values.as_ptr().cast(), mem::size_of_val(values)) };
         Ok(Self::new(
@@ -87,6 +134,9 @@ impl<'a> Buffer<'a> {
     }
 
     /// `count` copies of `datatype` within `values`, to be read into.
+    ///
+    /// Fails with [`ErrorClass::Type`](crate::ErrorClass::Type) if they reach outside `values`.
+    /// [`Buffer`] has an example.
     pub fn for_read_with<T: Element>(
         values: &'a mut [T],
         datatype: &Datatype,
@@ -118,7 +168,8 @@ impl<'a> Buffer<'a> {
         handle: Handle<MPI_Datatype>,
     ) -> Result<Self> {
         let layout = datatype.layout_of(count)?;
-        // SAFETY: the caller's promise.
+        // SAFETY: `layout` selects exactly the bytes that the caller lends for `'a`, for reading or
+        // for writing as `direction` needs.
         let data = unsafe {
             match direction {
                 Direction::Read => Data::Read(Sink::from_raw(base, layout)),
@@ -131,7 +182,7 @@ impl<'a> Buffer<'a> {
         })
     }
 
-    /// The size of `count` copies has been checked by making their layout.
+    /// The caller has made the layout of `count` copies, so their size cannot overflow.
     #[inline]
     fn new(data: Data<'a>, datatype: &Datatype, count: u64) -> Self {
         Self {

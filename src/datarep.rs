@@ -1,4 +1,8 @@
 //! Data representations (MPI 4.1, §14.5).
+//!
+//! A *datarep* says which bytes stand for a value in the file. A view names one, and
+//! `file/convert.rs` converts the data of each access unless it is native. This module also keeps
+//! the process's list of user-defined ones, to which the C interface adds.
 
 use std::fmt;
 use std::ops::Range;
@@ -10,7 +14,17 @@ use crate::error::{Error, ErrorClass, Result};
 use crate::host::sys::MPI_Datatype;
 use crate::{Direction, lock};
 
-/// How values are stored in a file.
+/// How values are stored in a file: a view's data representation (MPI 4.1, §14.5).
+///
+/// [`View::with_datarep`](crate::View::with_datarep) puts one to use.
+///
+/// ```
+/// use weftio::{Datarep, ErrorClass};
+///
+/// assert_eq!(Datarep::named("external32")?.name(), Datarep::External32.name());
+/// assert_eq!(Datarep::named("ebcdic").unwrap_err().class(), ErrorClass::UnsupportedDatarep);
+/// # Ok::<(), weftio::Error>(())
+/// ```
 #[derive(Clone, Default)]
 pub enum Datarep {
     /// As in memory.
@@ -18,7 +32,7 @@ pub enum Datarep {
     Native,
     /// The implementation's choice, which is the same as `Native`.
     Internal,
-    /// Portable: big-endian, with the standard's sizes.
+    /// Portable: big-endian, with the standard's sizes (MPI 4.1, §14.5.2).
     External32,
     /// Defined by a C or Fortran program through `MPI_Register_datarep`.
     #[doc(hidden)]
@@ -51,7 +65,8 @@ pub trait Converter: Send + Sync {
 static REGISTERED: Mutex<Vec<Datarep>> = Mutex::new(Vec::new());
 
 impl Datarep {
-    /// The representation that MPI calls `name`.
+    /// The representation that MPI calls `name`. Fails with [`ErrorClass::UnsupportedDatarep`] if
+    /// there is none.
     pub fn named(name: &str) -> Result<Self> {
         Self::find(&lock(&REGISTERED), name).ok_or_else(|| {
             Error::new(
@@ -88,7 +103,7 @@ impl Datarep {
         })
     }
 
-    /// The name that MPI gives it.
+    /// The representation's name, as `MPI_File_get_view` gives it.
     pub fn name(&self) -> &str {
         match self {
             Self::Native => "native",

@@ -1,4 +1,7 @@
 //! Errors, each with its MPI class, the file and the cause.
+//!
+//! Every fallible call of the crate returns an [`Error`]. Device failures and bad datatypes are
+//! converted here, and the C interface turns the result into a code with `host::codes`.
 
 use std::ffi::{OsStr, c_int};
 use std::{fmt, io};
@@ -14,7 +17,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 macro_rules! error_classes {
     ($($variant:ident => $name:literal $($number:ident)?,)+) => {
-        /// The error classes of MPI 4.1, §9.4 and §14.8, that weftio raises, and one of its own.
+        /// The error classes of MPI 4.1, §9.4 and §14.8, that weftio raises, and one of its own,
+        /// `TimedOut`. [`Error`] has an example.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum ErrorClass {
@@ -29,6 +33,7 @@ macro_rules! error_classes {
                 match self { $(Self::$variant => $name,)+ }
             }
 
+            /// The host's number for the class, unless the class is weftio's own.
             pub(crate) fn standard_number(self) -> Option<c_int> {
                 match self { $(Self::$variant => None$(.or(Some(sys::$number)))?,)+ }
             }
@@ -67,7 +72,7 @@ error_classes! {
 }
 
 impl ErrorClass {
-    /// Whether only calls on files raise it.
+    /// Whether only calls on files raise this class, so that no error of the host's can have it.
     pub(crate) fn is_about_files(self) -> bool {
         use ErrorClass::{Arg, Buffer, Comm, Count, Info, Intern, NoMem, Other, Request, Type};
         !matches!(
@@ -94,7 +99,19 @@ impl ErrorClass {
     }
 }
 
-/// A failed operation.
+/// A failed operation, with its class (MPI 4.1, §14.8), its cause and the file's name.
+///
+/// Errors are always returned, as under `MPI_ERRORS_RETURN`, the default for files
+/// (MPI 4.1, §14.7).
+///
+/// ```
+/// use weftio::{Error, ErrorClass};
+///
+/// let error = Error::new(ErrorClass::NoSpace, "the disk is full").in_file("out.dat".as_ref());
+/// assert_eq!(error.class().name(), "MPI_ERR_NO_SPACE");
+/// assert_eq!((error.cause(), error.rank()), ("the disk is full", None));
+/// assert_eq!(error.to_string(), "'out.dat': the disk is full");
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error(Box<Details>);
 
@@ -128,7 +145,7 @@ impl Error {
         &self.0.cause
     }
 
-    /// The rank that it happened on, if that is another.
+    /// The rank on which the error arose, if a collective call has brought it here from another.
     pub fn rank(&self) -> Option<usize> {
         self.0.rank
     }

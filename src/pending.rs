@@ -1,4 +1,8 @@
 //! The outcome of an access, now or later.
+//!
+//! A nonblocking call returns a [`Pending`], which the thread that runs the access finishes. A Rust
+//! `Request` and the host's generalized request both wrap one. A failure is *reported* once: by the
+//! wait, or else by the next sync or close.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -45,12 +49,12 @@ struct Completion {
 }
 
 impl Pending {
-    /// Whether it has ended.
+    /// Whether the access has ended.
     pub fn is_done(&self) -> bool {
         self.0.transfer.get().is_some()
     }
 
-    /// How it has ended, if it has.
+    /// How the access has ended, if it has.
     pub(crate) fn result(&self) -> Option<&AccessResult> {
         self.0.transfer.get()
     }

@@ -1,7 +1,9 @@
 //! Room on the stack for deep datatypes, whatever thread the program calls us on.
+//!
+//! Datatypes are walked by recursion, so the C interface runs each call inside [`with_stack`].
 
-/// Walking or dropping the deepest datatype takes less than this. Decoding takes more, and so asks
-/// again at each level.
+/// The bytes of stack that suffice to walk or drop the deepest datatype. Decoding takes more, and
+/// so asks again at each level.
 const NEEDED: usize = 1 << 20;
 
 /// Runs `work`, on a stack of its own if the caller's has too little left.

@@ -1,4 +1,8 @@
 //! File views (MPI 4.1, §14.3).
+//!
+//! A [`View`] is what the program describes. `File::set_view` checks it and turns it into a
+//! [`PlacedView`], whose layout maps each *position*, the number of a visible byte, to an offset in
+//! the file.
 
 use std::ops::Range;
 
@@ -7,17 +11,34 @@ use weftio_datatype::{Datatype, Layout, Order, Selection};
 use crate::Datarep;
 use crate::error::{Error, ErrorClass, Result};
 
-/// Where a view begins.
+/// Where a view begins (MPI 4.1, §14.3). [`View::at`] has an example.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Displacement {
     /// This many bytes into the file.
     Bytes(u64),
-    /// At the shared file pointer, in a file opened with [`Amode::SEQUENTIAL`](crate::Amode::SEQUENTIAL).
+    /// At the shared file pointer (`MPI_DISPLACEMENT_CURRENT`), in a file opened with
+    /// [`Amode::SEQUENTIAL`](crate::Amode::SEQUENTIAL).
     Current,
 }
 
-/// The part of a file that a rank sees: a filetype, repeated from a displacement on.
-/// Offsets in the view count elementary types, or *etypes*.
+/// The part of a file that a rank sees: a filetype, repeated from a displacement on
+/// (MPI 4.1, §14.3). Offsets in the view count elementary types, or *etypes*.
+///
+/// A view is checked when it is [set](crate::File::set_view). The filetype must be made of whole
+/// etypes at displacements that do not decrease, and may overlap itself only in a read-only file.
+///
+/// ```no_run
+/// # use weftio::{Datarep, Element, File, View};
+/// # fn example(file: &File, rank: u64, ranks: i64) -> weftio::Result<()> {
+/// // After a header of 512 bytes, the ranks' values take turns, in big-endian order.
+/// let value = f64::datatype();
+/// let view = View::new(512 + 8 * rank, &value, &value.resized(0, 8 * ranks)?);
+/// file.set_view(&view.with_datarep(Datarep::External32))?;
+/// assert_eq!(file.displacement(), 512 + 8 * rank);
+/// assert_eq!(file.datarep().name(), "external32");
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug, Clone)]
 pub struct View {
     pub(crate) displacement: Displacement,
@@ -27,7 +48,7 @@ pub struct View {
 }
 
 impl View {
-    /// A view in the native representation.
+    /// A view that begins `displacement` bytes into the file, in the native representation.
     pub fn new(displacement: u64, etype: &Datatype, filetype: &Datatype) -> Self {
         let (displacement, datarep) = (Displacement::Bytes(displacement), Datarep::Native);
         Self {
@@ -39,6 +60,13 @@ impl View {
     }
 
     /// The same view, beginning at `displacement`.
+    ///
+    /// ```no_run
+    /// # use weftio::{Displacement, File, View};
+    /// # fn example(sequential_file: &File) -> weftio::Result<()> {
+    /// sequential_file.set_view(&View::default().at(Displacement::Current))
+    /// # }
+    /// ```
     #[must_use]
     pub fn at(self, displacement: Displacement) -> Self {
         Self {
@@ -47,7 +75,8 @@ impl View {
         }
     }
 
-    /// The same view in another representation. The types must have the sizes of that representation.
+    /// The same view in another representation (MPI 4.1, §14.5.1). The types must have the sizes of
+    /// that representation.
     #[must_use]
     pub fn with_datarep(self, datarep: Datarep) -> Self {
         Self { datarep, ..self }

@@ -1,7 +1,7 @@
 //! The threads that run accesses in the background. They never call MPI.
 //!
-//! Each file has its [`Worker`]s, which are queues, and all share one pool of threads. So the number
-//! of threads follows the accesses that can run at once, and not the files that are open.
+//! Each file has its [`Worker`]s, which are queues, and all share one pool of threads. So the
+//! number of threads follows the accesses that can run at once, and not the files that are open.
 
 use std::collections::VecDeque;
 use std::mem;
@@ -32,7 +32,7 @@ pub(crate) type Work = Box<dyn FnOnce() + Send>;
 /// Runs jobs one after the other, in the order given.
 #[derive(Default)]
 pub(crate) struct Worker {
-    /// The jobs that it has not finished. The address also names its queue.
+    /// How many jobs the worker has not finished. The counter's address also identifies its queue.
     backlog: Arc<AtomicUsize>,
     uses_pool: AtomicBool,
 }
@@ -51,15 +51,17 @@ struct Queue {
 }
 
 struct Pool {
-    /// Those that have been served longest ago come first.
+    /// The queues that have jobs. Those that were served longest ago come first.
     queues: Vec<Queue>,
-    /// The running jobs that count against each of the two limits.
+    /// How many running jobs count against [`MOST_AT_ONCE`]: independent ones, and collective ones
+    /// that this rank has begun.
     running: [usize; 2],
     threads: Vec<JoinHandle<()>>,
     idle_threads: usize,
     /// One of the idle threads is watching for other ranks, who cannot wake it.
     is_polled: bool,
-    /// The workers that have used it. When the last goes, the threads of this `generation` end.
+    /// How many live workers have used the pool. When the last goes, the threads of this
+    /// `generation` end.
     users: usize,
     generation: u64,
 }
@@ -102,12 +104,12 @@ impl Worker {
         }
     }
 
-    /// Whether it has finished all its jobs.
+    /// Whether the worker has finished all its jobs.
     pub fn is_idle(&self) -> bool {
         self.backlog.load(Acquire) == 0
     }
 
-    /// Waits until it has.
+    /// Waits until the worker has finished all its jobs.
     pub fn wait(&self) {
         wait_until(|| self.is_idle());
     }
@@ -133,7 +135,7 @@ impl Drop for Worker {
 }
 
 impl Job {
-    /// The limit that it counts against, if any.
+    /// The index in `Pool::running` of the limit that this job counts against, if any.
     fn limit(&self) -> Option<usize> {
         self.call
             .as_ref()
@@ -161,7 +163,8 @@ impl Pool {
             .position(|queue| Arc::ptr_eq(&queue.backlog, backlog))
     }
 
-    /// The first job of each queue that is not running, with the queue's place, if its limit has room.
+    /// The first job of each queue that is not running, with the queue's place, if its limit has
+    /// room.
     fn candidates(&self) -> impl Iterator<Item = (usize, &Job)> {
         let waiting = self
             .queues
@@ -176,7 +179,8 @@ impl Pool {
             })
     }
 
-    /// Makes sure that some thread is free to look at the queues. Without one, the next to finish does.
+    /// Makes sure that some thread is free to look at the queues. Without one, the next to finish
+    /// does.
     fn rouse_a_thread(&mut self) {
         let generation = self.generation;
         if self.idle_threads > 0 {
@@ -188,6 +192,7 @@ impl Pool {
     }
 }
 
+/// The life of one of the pool's threads.
 fn serve(generation: u64) {
     leave_the_ranks_core();
     let (mut pool, mut backoff) = (lock(&POOL), Backoff::default());
@@ -245,8 +250,8 @@ fn run_next(mut pool: MutexGuard<'static, Pool>, place: usize) -> MutexGuard<'st
     pool
 }
 
-/// Launchers bind a rank to one core, where its worker could only take turns with it. The
-/// launcher's own cores are those that the job was given.
+/// Lets this thread run on the parent process's cores too. Launchers bind a rank to one core, where
+/// its worker could only take turns with it, and their own cores are those that the job was given.
 fn leave_the_ranks_core() {
     let this_thread = Pid::from_raw(0);
     if let (Ok(mut cores), Ok(launchers)) = (

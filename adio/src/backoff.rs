@@ -1,4 +1,7 @@
 //! Waiting by polling, without keeping a core from whoever is waited for.
+//!
+//! Waits for a lock, for a rank in shared memory and for the host MPI all pause through a
+//! [`Backoff`]. Its naps follow the time waited, and not the number of polls.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -49,7 +52,7 @@ impl Backoff {
         self.pause_within(Duration::MAX);
     }
 
-    /// The same, for a wait that is to end once it has lasted `timeout`.
+    /// As [`pause`](Self::pause), for a wait that is to end once it has lasted `timeout`.
     pub fn pause_within(&mut self, timeout: Duration) {
         let waited = self.since.get_or_insert_with(Instant::now).elapsed();
         if waited < EAGER_WAIT && self.shortest_nap.is_zero() {

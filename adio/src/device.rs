@@ -1,4 +1,9 @@
 //! The interface between MPI-IO and a place that stores bytes.
+//!
+//! Each backend implements [`Device`], as each of ROMIO's drivers fills in an `ADIOI_Fns_struct`.
+//! `AdioFile` and RFIO call it. A *transfer* is one run of bytes at one offset. To *flush* is to
+//! hand this node's cached writes to the servers, and to *revalidate* is to stop trusting cached
+//! reads.
 
 use std::io;
 use std::ops::Range;
@@ -85,8 +90,8 @@ pub struct FsProperties {
     pub blind_queries: bool,
     /// Some open of the file may use data sieving to write, so writes have to keep it away.
     pub others_sieve: bool,
-    /// This open may: bytes read under a range lock can be made current, so a read-modify-write
-    /// loses nothing. False for a file that could be opened for writing only.
+    /// This open may sieve: bytes read under a range lock can be made current, so a
+    /// read-modify-write loses nothing. False for a file that could be opened for writing only.
     pub rewritable: bool,
     /// Transfers aligned to this many bytes are cheapest.
     pub block: u64,
@@ -162,8 +167,9 @@ pub trait Device: Send + Sync {
     /// Stores every transfer whole. They must not overlap, and may land in any order.
     fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial>;
 
-    /// The same, for a writer whose node may hold no range lock on the file. It changes no other
-    /// byte even on a client that [widens writes](FsProperties::widens_writes), and is slower there.
+    /// As [`write`](Self::write), for a writer whose node may hold no range lock on the file. It
+    /// changes no other byte even on a client that [widens writes](FsProperties::widens_writes),
+    /// and is slower there.
     fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         self.write(transfers)
     }

@@ -1,4 +1,7 @@
 //! Errors that have both a system error number and words of their own.
+//!
+//! A backend makes one with [`explained`] where the system's text would mislead. The layers above
+//! get the number back with [`errno_of`], to choose an MPI error class or RFIO's code.
 
 use std::{error, fmt, io};
 

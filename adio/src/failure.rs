@@ -1,4 +1,6 @@
 //! Device errors in a form that every rank can be told.
+//!
+//! An `io::Error` can be neither cloned nor sent, so an access ends with a [`Failure`] instead.
 
 use std::io;
 

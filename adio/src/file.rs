@@ -1,4 +1,8 @@
 //! An open device together with what all accesses to it share.
+//!
+//! Each rank has one [`AdioFile`] for each open file. Its methods for strided access are in
+//! `independent`, and those for locks in `lock`. *This open* means that value, as opposed to other
+//! ranks' and other programs' opens of the same file.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -18,7 +22,8 @@ pub struct AdioFile {
     pub(crate) lease: Arc<Lease>,
     pub(crate) locks: Arc<LockTable>,
     pub(crate) fairness: Fairness,
-    /// This open has written since [`revalidate_with_all`](Self::revalidate_with_all) was last called.
+    /// This open has written since [`revalidate_with_all`](Self::revalidate_with_all) was last
+    /// called.
     written: AtomicBool,
     /// Kept between calls, since fresh pages cost more than the copy that they serve.
     spare_buffer: Mutex<Vec<u8>>,
@@ -49,7 +54,8 @@ impl AdioFile {
         Self::on_node(device, timers, None)
     }
 
-    /// The same, for one of a node's ranks, who share one lease if they pass the same `words`.
+    /// As [`new`](Self::new), for one of a node's ranks. Ranks that pass the same `words` share one
+    /// lease.
     pub fn on_node(
         device: Box<dyn Device>,
         timers: Arc<PhaseTimers>,

@@ -1,4 +1,7 @@
 //! Threads of our own in somebody else's program.
+//!
+//! The lease's watcher and the workers for nonblocking calls are both started here, with the name
+//! `weftio`.
 
 use std::io;
 use std::thread::{self, JoinHandle};

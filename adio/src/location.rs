@@ -1,4 +1,7 @@
 //! File names, and the backend that each one selects.
+//!
+//! Every open and delete starts from a [`Location`], in MPI-IO and in RFIO alike. An *anchored* one
+//! holds its directory open, so that a relative name keeps its meaning.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -83,7 +86,8 @@ impl Location {
     }
 
     /// The same file, under a name that survives a change of the working directory, and the
-    /// renaming of directories. Without `/proc` or a descriptor to spare, it survives only the first.
+    /// renaming of directories. Without `/proc` or a descriptor to spare, it survives only the
+    /// first.
     #[must_use]
     pub fn anchored(mut self) -> Self {
         let Some(relative) = self.local_path().filter(|path| path.is_relative()) else {

@@ -1,4 +1,6 @@
 //! How to open a file.
+//!
+//! `weftio` fills these in from the access mode and the hints, and RFIO from `open(2)`'s flags.
 
 /// What [`Location::open`](crate::Location::open) is asked for. The default asks for nothing:
 /// set `read`, `write` or both.
@@ -20,7 +22,8 @@ pub struct OpenOptions {
     /// Behave as `open(2)` does: take no more access than was asked, and serve a pipe or a
     /// terminal, ignoring offsets. Opening a FIFO then waits for its other end.
     pub plain: bool,
-    /// With `plain`: never wait for a FIFO, a terminal or a lease, as with `O_NONBLOCK`.
+    /// With `plain`: never wait for a FIFO, a terminal or a kernel lease (`F_SETLEASE`), as with
+    /// `O_NONBLOCK`.
     pub nonblocking: bool,
     /// A new file's permission bits, before the umask. The default is `0o666`.
     pub permissions: Option<u32>,

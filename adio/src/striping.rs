@@ -1,4 +1,8 @@
 //! How a file is spread over servers, which decides where file domains begin.
+//!
+//! A device reports its [`Striping`] at open, and the collective planner aligns to it. Most files
+//! have one *component*; one with Lustre's progressive layout has several, each with its own
+//! stripe.
 
 use std::ops::Range;
 

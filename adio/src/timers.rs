@@ -1,4 +1,7 @@
 //! Counts where a file's time goes, for the report.
+//!
+//! Each open file has one set of [`PhaseTimers`], to which this crate and the collective layer
+//! charge their work.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -44,7 +47,7 @@ impl PhaseTimers {
         self.add(phase, work)
     }
 
-    /// The same, for a wait, which counts as no entry.
+    /// Runs `work` and charges its time to `phase`, but counts no entry. This is for waits.
     #[inline]
     pub fn add<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
         let start = self.enabled.then(Instant::now);

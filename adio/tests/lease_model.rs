@@ -1,9 +1,10 @@
 //! A model of the protocol between writers and sieves, checked in every interleaving.
 //!
-//! Each rank sets one byte of a file. A writer writes just that, and a sieve rewrites the whole file.
-//! A step is one system call or one atomic operation of `adio/src/lock/`. Time is left out: a lease may
-//! end, and a sieve may lose patience, at any moment. Besides, a client may write back its cache, a
-//! job may be killed, and another program may take or drop a lock, or keep it for ever.
+//! Each rank sets one byte of a file. A writer writes just that, and a sieve rewrites the whole
+//! file. A step is one system call or one atomic operation of `adio/src/lock/`. Time is left out: a
+//! lease may end, and a sieve may lose patience, at any moment. Besides, a client may write back
+//! its cache, a job may be killed, and another program may take or drop a lock, or keep it for
+//! ever.
 
 use std::collections::HashMap;
 

@@ -1,4 +1,7 @@
 //! What the parts of a collective call work with, and how they tell how far they got.
+//!
+//! `CollectiveOp` owns the [`Context`], and lends it to `small` and `two_phase`. Those note what
+//! this rank's device did in a [`LocalResult`], which the ranks then merge into a [`StepResult`].
 
 use std::io;
 
@@ -8,11 +11,11 @@ use weftio_datatype::Selection;
 use crate::Comm;
 use crate::plan::AccessParams;
 
-/// One rank's means for a collective call.
+/// What one rank works with during a collective call.
 pub(crate) struct Context<'a> {
     pub comm: &'a mut Comm,
     pub params: AccessParams<'a>,
-    /// It is opened only on ranks that need it.
+    /// The file, which is opened only on ranks that need it.
     pub file: &'a dyn LazyFile,
     pub timers: &'a PhaseTimers,
     /// The access is atomic, and all ranks know that no other access through this open can run

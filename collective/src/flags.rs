@@ -1,4 +1,8 @@
 //! The first exchange of a collective step: each rank's pattern, and a word of flags.
+//!
+//! ROMIO gathers every rank's first and last offset on all ranks. Here the patterns are merged, so
+//! what a rank receives grows with the number of nodes only. `CollectiveOp` chooses its strategy
+//! from the result.
 
 use std::{array, slice};
 
@@ -19,9 +23,9 @@ bitflags! {
         const PENDING = 1 << 2;
         /// Another of the program's threads could start an access.
         const THREADS = 1 << 3;
-        /// It has written since the nodes last revalidated their caches.
+        /// The rank has written since the nodes last revalidated their caches.
         const WRITTEN = 1 << 4;
-        /// It has writes that it has not flushed.
+        /// The rank has writes that it has not flushed.
         const UNFLUSHED = 1 << 5;
     }
 }

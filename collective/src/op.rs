@@ -1,6 +1,9 @@
 //! One collective read or write, from the first exchange to the agreement on its result.
 //!
 //! This is ROMIO's `ADIO_WriteStridedColl` and `ADIO_ReadStridedColl`.
+//!
+//! `weftio`'s `Task::run` drives a [`CollectiveOp`]. A *step* moves one set of `extents`, which
+//! ascend in the file. In each, the ranks share their patterns, choose a strategy, and follow it.
 
 use std::io;
 use std::ops::Range;
@@ -30,7 +33,7 @@ const NO_MEMORY: Choice = Choice {
 pub struct Outcome {
     /// What went wrong, on this rank or on any other.
     pub result: Result<(), Failure>,
-    /// How it was carried out.
+    /// How the access was carried out, for the report.
     pub choice: Option<Choice>,
 }
 
@@ -39,8 +42,8 @@ pub struct Outcome {
 pub struct Concurrency<'a> {
     /// Nonblocking requests are under way, or this access is one.
     pub pending: bool,
-    /// If the program has other threads that may call MPI: what their atomic accesses hold for
-    /// reading.
+    /// The *gate*, if the program has other threads that may call MPI. Their atomic accesses hold
+    /// it for reading, so holding it for writing keeps them out without a range lock.
     pub gate: Option<&'a RwLock<()>>,
 }
 
@@ -145,7 +148,8 @@ impl<'a> CollectiveOp<'a> {
         self.outcome
     }
 
-    /// Takes a step with all ranks, and returns the bytes moved, unless they choose independent I/O.
+    /// Takes a step with all ranks, and returns the bytes moved, unless they choose independent
+    /// I/O.
     fn collective_step(
         &mut self,
         data: &mut Data<'_>,

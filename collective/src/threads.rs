@@ -1,4 +1,6 @@
 //! A [`Transport`] of threads, so that collective I/O runs without an MPI launcher.
+//!
+//! Tests and benchmarks run many ranks this way. `weftio` uses it for a communicator of one rank.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};

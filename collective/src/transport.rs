@@ -1,4 +1,7 @@
 //! The little that collective I/O needs from a message-passing library.
+//!
+//! `weftio` implements [`Transport`] on an MPI communicator. The collective algorithms here are
+//! built on its sends and receives, and take a logarithmic number of steps.
 
 /// Ranks that exchange messages. Messages between two ranks arrive in the order sent.
 pub trait Transport: Send {
@@ -69,7 +72,7 @@ pub fn broadcast(transport: &mut dyn Transport, root: usize, mut message: Vec<u8
     message
 }
 
-/// The same, for a message of words.
+/// As [`broadcast`], for a message of words.
 pub fn broadcast_words(transport: &mut dyn Transport, root: usize, words: &[u64]) -> Vec<u64> {
     to_words(&broadcast(transport, root, to_bytes(words)))
 }

@@ -1,4 +1,7 @@
 //! The symbols of `rfio_api.h`.
+//!
+//! Each checks its pointers and calls `weftio_rfio`. A failure returns -1 and sets `serrno`, RFIO's
+//! counterpart of `errno`, which the header defines through [`C__serrno`].
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_void};
@@ -83,7 +86,7 @@ pub unsafe extern "C" fn rfio_open(path: *const c_char, flags: c_int, mode: c_in
 /// As for [`rfio_open`].
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rfio_open64(path: *const c_char, flags: c_int, mode: c_int) -> c_int {
-    // SAFETY: the contract is the same.
+    // SAFETY: `path` is null or a C string, which is all that `rfio_open` needs.
     unsafe { rfio_open(path, flags, mode) }
 }
 

@@ -1,4 +1,8 @@
 //! Making ranks agree: one rank's collective hints, as a message of fixed length.
+//!
+//! A hint is *collective* if ranks that differed on it could wait for one another for ever, or
+//! choose different file domains. `weftio` compares digests of this message, and broadcasts rank
+//! 0's if they differ.
 
 use crate::row::Wire;
 use crate::{Hints, TABLE};

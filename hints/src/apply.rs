@@ -1,4 +1,8 @@
 //! Precedence: which of the hints given holds.
+//!
+//! Hints come from three *sources*: the hints file, the program and `WEFTIO_HINTS`. `weftio`
+//! applies them at open and at each later change, and gets a [`Note`] for each setting that was
+//! ignored.
 
 use crate::environment::Setting;
 use crate::table::BACKEND_KEY;

@@ -1,4 +1,6 @@
 //! The hint values that are words from a fixed list.
+//!
+//! `weftio` re-exports these types, since they are those of fields of [`Hints`](crate::Hints).
 
 use std::fmt;
 
@@ -45,7 +47,8 @@ macro_rules! choice {
 }
 
 choice! {
-    /// Whether an optimisation is used.
+    /// Whether an optimisation is used, as in ROMIO's `romio_cb_*` and `romio_ds_*` hints.
+    /// [`Hints`](crate::Hints) has an example.
     Switch {
         /// Always.
         Enable = "enable",
@@ -69,7 +72,8 @@ choice! {
 }
 
 choice! {
-    /// The atomicity mode that a file starts in.
+    /// The atomicity mode that a file starts in (MPI 4.1, §14.6.1): the hint `weftio_atomicity`.
+    /// [`Hints`](crate::Hints) has an example.
     Atomicity {
         /// Nonatomic on one node, atomic across nodes.
         ByNodes = "by_nodes",
@@ -91,7 +95,7 @@ impl Atomicity {
     }
 }
 
-/// The set of words in the standard's `access_style` hint. Empty by default.
+/// The set of words in the standard's `access_style` hint (MPI 4.1, §14.2.8). Empty by default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct AccessStyle {
     /// One bit for each of `WORDS`.

@@ -1,4 +1,6 @@
 //! Turns a text file into lines, however an editor saved it.
+//!
+//! `environment.rs` reads the hints file through this.
 
 /// The text of a file in UTF-8, UTF-16 or UTF-32, with `\n` ending each line, or `None` if the
 /// bytes are not text.

@@ -1,4 +1,8 @@
 //! The hints given outside the program: the hints file and `WEFTIO_HINTS`.
+//!
+//! An [`Environment`] is loaded at each open and kept with the file, so that the variable also
+//! overrides the program's later hints. This only splits text into keys and values; `apply.rs`
+//! checks them.
 
 use std::env;
 use std::fs::File;

@@ -1,4 +1,7 @@
 //! The hints of one open file, as typed values.
+//!
+//! `table.rs` ties each field to its key. The fields are public API, since `weftio` re-exports
+//! [`Hints`].
 
 use std::ffi::OsString;
 use std::time::Duration;
@@ -9,7 +12,20 @@ const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 const ONE_DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// The hints in force on one file. `None` leaves the choice to the file layer.
+/// The hints of one file, in place of an `MPI_Info` (MPI 4.1, §14.2.8). `None` leaves the choice to
+/// weftio.
+///
+/// ```
+/// # use weftio_hints::{Atomicity, Hints, Switch};
+/// let hints = Hints {
+///     cb_nodes: Some(4),
+///     cb_write: Switch::Enable,
+///     atomicity: Atomicity::Off,
+///     ..Hints::default()
+/// };
+/// assert_eq!(hints.two_phase(true), Switch::Enable);
+/// assert!(hints.entries().contains(&("cb_nodes", "4".to_owned())));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Hints {
     /// Most bytes that an aggregator buffers in a collective read. At least 1.
@@ -24,25 +40,28 @@ pub struct Hints {
     pub rwlock_timeout: Duration,
     /// How long to wait for the shared file pointer.
     pub shared_file_timeout: Duration,
-    /// Whether nonblocking calls may use an extra thread.
+    /// Whether an extra thread may run nonblocking calls, or watch a lease: `mpiio_concurrency`.
     pub concurrency: bool,
-    /// The program's claim that each collective call covers one contiguous region.
+    /// The program's claim that each collective call covers one contiguous region:
+    /// `mpiio_coll_contiguous`. Reads then do not search for the rounds that have data. A false
+    /// claim costs only time.
     pub coll_contiguous: bool,
     /// Most aggregators in all. At least 1.
     pub cb_nodes: Option<u32>,
-    /// Most aggregators on a node. At least 1; `u32::MAX` is every rank.
+    /// Most aggregators on a node. At least 1; `u32::MAX` is every rank. The key is
+    /// `cb_config_list`.
     pub aggregators_per_node: Option<u32>,
     /// Two-phase reads, as asked for. [`Hints::two_phase`] gives what is in force.
     pub cb_read: Switch,
     /// Two-phase writes, as asked for. [`Hints::two_phase`] gives what is in force.
     pub cb_write: Switch,
-    /// Data sieving in independent reads.
+    /// Data sieving in the reads that a rank makes for itself: `romio_ds_read`.
     pub ds_read: Switch,
-    /// Data sieving in independent writes.
+    /// Data sieving in writes, those of aggregators included: `romio_ds_write`.
     pub ds_write: Switch,
     /// `false` turns two-phase I/O off wherever the choice is automatic.
     pub collective_buffering: bool,
-    /// The program's claim that it makes collective calls only.
+    /// The program's claim that it makes collective calls only: `romio_no_indep_rw`.
     pub no_indep_rw: bool,
     /// The stripe size in bytes. At least 1.
     pub striping_unit: Option<u64>,

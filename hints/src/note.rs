@@ -1,4 +1,7 @@
 //! Why a hint was ignored.
+//!
+//! Applying hints never fails, and gives [`Note`]s instead. `weftio` prints those that are warnings
+//! at once, and lists all in the report.
 
 use std::fmt;
 use std::path::Path;

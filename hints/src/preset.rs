@@ -1,4 +1,7 @@
 //! MésoNH's open modes, as data for the ordinary `File`.
+//!
+//! The hint `weftio_mode` selects a [`Preset`], from which the open works out each rank's role. The
+//! *I/O rank* is the one that `weftio_io_rank` names.
 
 use crate::Mode;
 

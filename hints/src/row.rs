@@ -1,4 +1,7 @@
 //! What the table knows of one hint.
+//!
+//! `table.rs` builds its rows from these parts. The macros `own!` and `shared!` tie a row to a
+//! field of [`Hints`], and decide whether the hint is collective.
 
 use std::iter;
 

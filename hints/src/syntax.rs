@@ -1,4 +1,7 @@
 //! How each type of value is written.
+//!
+//! Each type here is a [`Syntax`], which a row of the table names in order to parse and print its
+//! value.
 
 use std::marker::PhantomData;
 use std::time::Duration;

@@ -1,4 +1,7 @@
 //! The table of every hint.
+//!
+//! To add a hint, add a field to [`Hints`] and a row here. Then replace the table in
+//! `docs/hints.md` with the output of `weftio hints --markdown`; a test compares the two.
 
 use crate::row::Settable::{Always, AtOpen, Never};
 use crate::row::{Field, Hint, Wire, hint, own, shared};

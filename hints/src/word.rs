@@ -1,4 +1,6 @@
 //! How the value of a collective hint is sent to other ranks.
+//!
+//! The table's `shared!` rows use [`Word`] to fill the message of `agreement.rs`.
 
 use crate::choices::Choice;
 

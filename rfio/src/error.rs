@@ -1,4 +1,7 @@
 //! What goes into `serrno`, and the words that go with it.
+//!
+//! A code is an `errno` value, or one of RFIO's own, which start at 1001 and mostly concern
+//! servers. The C interface stores it in `serrno`, and gives the words for `rfio_serror`.
 
 use std::ffi::{OsStr, c_int};
 use std::{error, fmt, io};
@@ -14,7 +17,14 @@ pub const SEINTERNAL: c_int = 1015;
 /// The server stopped answering.
 pub const SECOMERR: c_int = 1018;
 
-/// A failed call.
+/// A failed call: a code for `serrno`, and a message that names the file.
+///
+/// ```
+/// use weftio_rfio::{Error, SENOSHOST, close, describe};
+///
+/// assert_eq!(close(-1).unwrap_err().code(), libc::EBADF);
+/// assert_eq!(Error::new(SENOSHOST).to_string(), describe(SENOSHOST));
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
     code: c_int,
@@ -59,7 +69,8 @@ impl fmt::Display for Error {
 
 impl error::Error for Error {}
 
-/// The meaning of a value of `serrno`.
+/// The meaning of a value of `serrno`, in the C library's words if it is an `errno`. [`Error`] has
+/// an example.
 pub fn describe(code: c_int) -> String {
     let words = match code {
         0 => "No error",

@@ -1,4 +1,8 @@
 //! An open file with a position.
+//!
+//! A `Device` takes an offset with each transfer. This adds what POSIX's calls have besides: the
+//! position, the check of the access mode, and short counts. `table.rs` holds one for each
+//! descriptor.
 
 use std::ffi::{OsStr, OsString, c_int};
 use std::io;
@@ -112,7 +116,8 @@ impl File {
     }
 }
 
-/// `O_LARGEFILE` is always in force. Flags that RFIO does not define are ignored.
+/// Converts the flags and the mode of `open(2)`. `O_LARGEFILE` is always in force. Flags that RFIO
+/// does not define are ignored.
 fn options(flags: c_int, mode: u32) -> io::Result<OpenOptions> {
     let (read, write) = match flags & (libc::O_WRONLY | libc::O_RDWR) {
         libc::O_RDONLY => (true, false),

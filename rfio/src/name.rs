@@ -1,4 +1,8 @@
 //! RFIO's ways to name a file.
+//!
+//! `host:/path` and `rfio://host/path` become XRootD URLs. The first is a local path if it names
+//! this machine, and the second if it names no host. Any other name is a local path or a URL as it
+//! stands.
 
 use std::ffi::OsStr;
 use std::io;

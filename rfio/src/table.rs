@@ -1,4 +1,7 @@
 //! The process's descriptors. They are not the kernel's, and mean nothing to `read(2)`.
+//!
+//! The crate's public functions are here: each finds its file by the descriptor, and locks it for
+//! the call. So any thread may use any descriptor.
 
 use std::ffi::{OsStr, c_int};
 use std::sync::{Arc, Mutex};
@@ -8,7 +11,8 @@ use weftio_adio::hold;
 use crate::Error;
 use crate::file::File;
 
-/// Old programs take 0 for "not open", or mix these up with the standard streams.
+/// Descriptors start here, since old programs take 0 for "not open", or mix descriptors up with the
+/// standard streams.
 const FIRST_DESCRIPTOR: usize = 3;
 
 /// A file has a lock of its own, so that a slow call holds up no other file. It is `None` once
@@ -38,7 +42,10 @@ fn with_file<T>(
     work(hold(&entry).as_mut().ok_or_else(not_open)?)
 }
 
-/// Opens a file with `open(2)`'s flags and mode, and returns the lowest free descriptor.
+/// Opens a file with `open(2)`'s flags and mode, and returns the lowest free descriptor:
+/// `rfio_open`.
+///
+/// The [crate's documentation](crate) lists the forms of `name`, and has an example.
 pub fn open(name: &OsStr, flags: c_int, mode: u32) -> Result<c_int, Error> {
     let file = File::open(name, flags, mode)?;
     let mut table = hold(&TABLE);
@@ -55,22 +62,32 @@ pub fn open(name: &OsStr, flags: c_int, mode: u32) -> Result<c_int, Error> {
     Ok(descriptor)
 }
 
-/// Reads at the position and returns the count, which is 0 at the end of the file.
+/// Reads at the position and returns the count, which is 0 at the end of the file: `rfio_read`.
+///
+/// The position moves past the bytes read. The [crate's documentation](crate) has an example.
 pub fn read(descriptor: c_int, data: &mut [u8]) -> Result<u64, Error> {
     with_file(descriptor, |file| file.read(data))
 }
 
-/// Writes at the position, or at the end under `O_APPEND`, and returns the count.
+/// Writes at the position, or at the end under `O_APPEND`, and returns the count: `rfio_write`.
+///
+/// As with `write(2)`, a local file that takes only some bytes gives a short count. The [crate's
+/// documentation](crate) has an example.
 pub fn write(descriptor: c_int, data: &[u8]) -> Result<u64, Error> {
     with_file(descriptor, |file| file.write(data))
 }
 
-/// Moves the position as `lseek(2)` does, and returns it.
+/// Moves the position as `lseek(2)` does, and returns it: `rfio_lseek64`.
+///
+/// `whence` is `SEEK_SET`, `SEEK_CUR` or `SEEK_END`. The [crate's documentation](crate) has an
+/// example.
 pub fn seek(descriptor: c_int, offset: i64, whence: c_int) -> Result<i64, Error> {
     with_file(descriptor, |file| file.seek(offset, whence))
 }
 
-/// Closes the file. The descriptor is free afterwards, even if this fails.
+/// Closes the file: `rfio_close`. The descriptor is free afterwards, even if this fails.
+///
+/// The [crate's documentation](crate) has an example.
 pub fn close(descriptor: c_int) -> Result<(), Error> {
     let entry = slot(&mut hold(&TABLE), descriptor).and_then(Option::take);
     let file = entry.and_then(|entry| hold(&entry).take());

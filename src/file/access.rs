@@ -1,4 +1,8 @@
 //! Checks a read or a write, and places it in the file.
+//!
+//! Every blocking call comes through `transfer_raw`, and every nonblocking one through `prepare`.
+//! To *place* an access is to turn its offset or file pointer into *positions*: a range of the
+//! bytes that the view makes visible. The result is a [`Task`], which moves the data.
 
 use weftio_adio::LazyFile;
 use weftio_collective::Comm;
@@ -10,8 +14,11 @@ use crate::view::too_far;
 use crate::{Access, AccessResult, Buffer, Direction, Position, Slip};
 
 impl File {
-    /// Writes or reads `buffer`, and returns the bytes of it moved: fewer than all only if a read
-    /// meets the end of the file. A device error in a collective access reaches all ranks.
+    /// Writes or reads `buffer`, and returns how many of its bytes were moved (MPI 4.1, §14.4).
+    /// That is fewer than all if a read meets the end of the file. In a collective access, a device
+    /// error reaches all ranks.
+    ///
+    /// [`Buffer`] has an example.
     #[doc(alias = "MPI_File_read", alias = "MPI_File_write")]
     pub fn transfer(&self, access: Access, buffer: Buffer<'_>) -> Result<u64> {
         self.transfer_raw(access, buffer.direction(), Ok(buffer))
@@ -92,7 +99,7 @@ impl FileInner {
         )
     }
 
-    /// The number of etypes that an allowed access moves.
+    /// Checks that the access is allowed, and returns the number of etypes that it moves.
     #[inline]
     fn check(
         &self,
@@ -140,7 +147,8 @@ impl FileInner {
         }
     }
 
-    /// This rank's offset in an ordered access. Collective.
+    /// Finds this rank's offset, in etypes, in an ordered access, and moves the shared pointer past
+    /// the data of all ranks. Collective.
     fn take_turn(&self, comm: &mut Comm, etypes: u64, config: &FileConfig) -> Result<u64> {
         let (pointer, timeout) = (
             &self.shared_pointer,

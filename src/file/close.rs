@@ -1,4 +1,8 @@
 //! Closing (MPI 4.1, §14.2.2).
+//!
+//! A close completes pending requests, flushes, writes the report, closes each rank's device, and
+//! only then removes the files that are to go. `close_alone` is for a rank that cannot meet the
+//! others: one that is unwinding, or that has outlived `MPI_Finalize`.
 
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
@@ -13,10 +17,12 @@ use crate::report::Subject;
 use crate::{Amode, host, warn};
 
 impl File {
-    /// Completes all pending work and closes the file, whose data any later open then sees.
-    /// Collective; an error on one rank reaches all, those of requests never waited for included.
+    /// Completes all pending work and closes the file, whose data any later open then sees
+    /// (MPI 4.1, §14.2.2). Collective; an error on one rank reaches all, those of requests never
+    /// waited for included.
     ///
     /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
+    /// [`File::open`] has an example.
     #[doc(alias = "MPI_File_close")]
     pub fn close(mut self) -> Result<()> {
         self.close_once(true)
@@ -52,8 +58,10 @@ impl Drop for File {
 /// What is left to do once every rank has closed its device.
 struct Remains {
     cached_comm: CachedComm,
-    /// It is kept until the end, since the counter's path may lead through its anchor.
+    /// Kept until the end, since the path of the shared pointer's file may lead through the
+    /// directory descriptor that this holds open.
     location: Location,
+    /// This rank has to delete the file, under `MPI_MODE_DELETE_ON_CLOSE`.
     is_doomed: bool,
     counter_file: Option<PathBuf>,
 }

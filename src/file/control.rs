@@ -1,4 +1,8 @@
 //! Size, view, hints, atomicity and sync (MPI 4.1, §14.2, §14.3 and §14.6).
+//!
+//! These are the calls that change or query an open file without moving data. The collective ones
+//! begin by agreeing on errors, so that a bad argument on one rank fails on all and changes
+//! nothing. Sync is the exception: it begins with a roll call.
 
 use std::io;
 use std::sync::Arc;
@@ -14,25 +18,36 @@ use crate::error::{Error, ErrorClass, Result};
 use crate::{Amode, Displacement, Slip, View};
 
 impl File {
-    /// The file's length in bytes.
+    /// The file's length in bytes (MPI 4.1, §14.2.6). [`set_size`](Self::set_size) has an example.
     #[doc(alias = "MPI_File_get_size")]
     pub fn size(&self) -> Result<u64> {
         let open = self.inner();
         open.named(open.size())
     }
 
-    /// Truncates or extends the file. Collective.
+    /// Truncates or extends the file to `size` bytes (MPI 4.1, §14.2.4). Collective, with the same
+    /// size on all ranks.
+    ///
+    /// ```no_run
+    /// # fn example(file: &weftio::File) -> weftio::Result<()> {
+    /// file.preallocate(4096)?;
+    /// file.set_size(100)?;
+    /// assert_eq!(file.size()?, 100);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_set_size")]
     pub fn set_size(&self, size: u64) -> Result<()> {
         let open = self.inner();
-        // A client that is not coherent may go on counting its own writes, unless it cuts them off
-        // itself.
+        // A client whose cache is not coherent may go on counting its own earlier writes in the
+        // size. So there one rank of each node truncates the file.
         let on_each_node = open.shared.fs.needs_flush;
         let allowed = open.check_writable().and(open.check_random_access());
         open.named(open.resize(size, allowed, on_each_node, |device| device.set_size(size)))
     }
 
-    /// Allocates storage for the first `size` bytes, extending the file if need be. Collective.
+    /// Allocates storage for the first `size` bytes, extending the file if need be
+    /// (MPI 4.1, §14.2.5). Collective. [`set_size`](Self::set_size) has an example.
     #[doc(alias = "MPI_File_preallocate")]
     pub fn preallocate(&self, size: u64) -> Result<()> {
         let open = self.inner();
@@ -47,15 +62,37 @@ impl File {
         open.named(open.resize(size, allowed, false, |device| device.preallocate(size)))
     }
 
-    /// Flushes this file's writes to stable storage, and makes others' flushed writes visible.
-    /// Collective; but if some ranks do not come, it returns, and they learn of an error at the close.
+    /// Flushes this rank's writes to stable storage, and makes the writes that other ranks have
+    /// flushed visible (MPI 4.1, §14.6.1). Collective.
+    ///
+    /// As on ROMIO, the call returns even if some ranks do not make it. Those learn of any error at
+    /// the close.
+    ///
+    /// In nonatomic mode, the standard's way to read another rank's write is sync, barrier, sync:
+    ///
+    /// ```no_run
+    /// # use weftio::mpi::traits::*;
+    /// # use weftio::{Access, File, Position};
+    /// # fn example(file: &File, world: &impl Communicator) -> weftio::Result<()> {
+    /// let (start, mut flag) = (Access::independent(Position::At(0)), [0_u8]);
+    /// if world.rank() == 0 {
+    ///     file.write(start, &[1_u8])?;
+    /// }
+    /// file.sync()?;
+    /// world.barrier();
+    /// file.sync()?;
+    /// file.read(start, &mut flag)?;
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_sync")]
     pub fn sync(&self) -> Result<()> {
         let open = self.inner();
         open.named(open.sync_with_all())
     }
 
-    /// Changes the view, and moves all file pointers to its start. Collective.
+    /// Changes the view, and moves all file pointers to its start (MPI 4.1, §14.3). Collective.
+    /// [`View`] has an example.
     #[doc(alias = "MPI_File_set_view")]
     pub fn set_view(&self, view: &View) -> Result<()> {
         self.set_view_raw(view, &[])
@@ -68,7 +105,19 @@ impl File {
         open.named(open.set_view(view, hints))
     }
 
-    /// Changes hints, starting from those that [`hints`](Self::hints) gives. Collective.
+    /// Changes hints, starting from those that [`hints`](Self::hints) gives (MPI 4.1, §14.2.8).
+    /// Collective.
+    ///
+    /// A hint that counts at open only keeps its value. Where ranks disagree on a collective hint,
+    /// rank 0's value holds.
+    ///
+    /// ```no_run
+    /// # fn example(file: &weftio::File) -> weftio::Result<()> {
+    /// file.set_hints(|hints| hints.coll_write_bufsize = Some(8 << 20))?;
+    /// println!("{:?} aggregators", file.hints().cb_nodes);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_set_info")]
     pub fn set_hints(&self, change: impl FnOnce(&mut Hints)) -> Result<()> {
         let (before, mut hints) = (self.hints(), self.hints());
@@ -85,7 +134,19 @@ impl File {
         Ok(())
     }
 
-    /// Turns atomic mode on or off. Collective.
+    /// Turns atomic mode on or off (MPI 4.1, §14.6.1). Collective.
+    ///
+    /// In atomic mode, concurrent accesses through this open take effect as if one came after the
+    /// other. That needs range locks: without them, turning it on fails with
+    /// [`ErrorClass::UnsupportedOperation`].
+    ///
+    /// ```no_run
+    /// # fn example(file: &weftio::File) -> weftio::Result<()> {
+    /// file.set_atomic(true)?;
+    /// assert!(file.is_atomic());
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_set_atomicity")]
     pub fn set_atomic(&self, atomic: bool) -> Result<()> {
         let open = self.inner();
@@ -146,6 +207,8 @@ impl FileInner {
         Ok(())
     }
 
+    /// Runs `action`, which changes the size, once all ranks have flushed and agreed on `size`. The
+    /// file's owner runs it, and with `on_each_node` so does each node's first rank. Collective.
     fn resize(
         &self,
         size: u64,
@@ -226,6 +289,7 @@ impl FileInner {
         Ok(())
     }
 
+    /// Applies the hints in `pairs` to the open file. Collective.
     fn retune(&self, comm: &mut Comm, pairs: &[(String, String)]) {
         let mut hints = self.config().tuning.hints.clone();
         let notes = hints.apply(&self.environment, pairs, When::Later);

@@ -1,4 +1,8 @@
 //! Failures that a later sync or close may have to report.
+//!
+//! Two kinds of failure can go unheard: that of a nonblocking request which the program never waits
+//! for, and an *untold* one, which befell a rank in a collective call whose ranks did not all meet.
+//! Accesses note them here, and sync and close collect them.
 
 use std::sync::Mutex;
 
@@ -14,7 +18,7 @@ pub(super) struct DeferredErrors(Mutex<Entries>);
 struct Entries {
     /// Failed requests, some of which the program has been told of since.
     requests: Vec<Pending>,
-    /// Their number after those were last removed.
+    /// The length of `requests` when the reported ones were last removed from it.
     unreported: usize,
     /// The first failure of a collective call that other ranks may not have heard of.
     untold: Option<Error>,
@@ -58,7 +62,7 @@ impl DeferredErrors {
 pub(super) struct Untold(Option<Error>);
 
 impl Untold {
-    /// What to find the greatest of over all ranks.
+    /// Two flags to reduce by maximum: this rank has a failure, and this rank has none.
     pub fn words(&self) -> [u64; 2] {
         [self.0.is_some(), self.0.is_none()].map(u64::from)
     }

@@ -1,4 +1,8 @@
 //! This rank's descriptor of a file, which is opened when it is first needed.
+//!
+//! Under `romio_no_indep_rw` only the aggregators open the file in `MPI_File_open`, as in ROMIO's
+//! deferred open. Another rank opens it at its first independent access, on whichever thread runs
+//! that. So [`DeferredOpen`] remembers the settings that the descriptor is to get.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -70,8 +74,9 @@ impl DeferredOpen {
                             && self.networked.load(Relaxed)
                             && backoff.waited() < STALE_ABSENCE =>
                     {
-                        // A directory that changed twice within one tick of the server's clock looks
-                        // unchanged to NFS. Only a request to create then gets past the cache.
+                        // A directory that changed twice within one tick of the server's clock
+                        // looks unchanged to NFS. Only a request to create then gets past the
+                        // cache.
                         options.create = created && directory.is_some_and(is_networked);
                         (options.striping_unit, options.striping_factor) = (None, None);
                         backoff.pause();

@@ -1,4 +1,7 @@
 //! Trying, between two of a file's nodes, whether its locks exclude one another.
+//!
+//! An open across nodes calls this if the process does not yet know the answer for the mount. The
+//! lead rank locks a reserved byte, and a *witness* on the next node looks for that lock.
 
 use weftio_adio::{LazyFile, LockProbe};
 use weftio_collective::Comm;

@@ -1,4 +1,12 @@
-//! An open file.
+//! [`File`], the counterpart of an `MPI_File`, and the state behind it.
+//!
+//! Rust programs, the C interface and the MésoNH layer all call its methods, which the submodules
+//! define by topic. An access goes from `access.rs`, which checks and places it, to `task.rs`,
+//! which runs it.
+//!
+//! The *lead* rank is the one that opens the file first and examines it for all; that is rank 0
+//! except in MésoNH's open modes. A *slip* is a harmless departure from the standard, which the
+//! report names.
 
 mod access;
 mod close;
@@ -42,7 +50,8 @@ use crate::view::PlacedView;
 use crate::worker::Worker;
 use crate::{Access, Amode, Datarep, Direction, Position, Slip, lock};
 
-/// A file that the ranks of a communicator have opened together.
+/// A file that the ranks of a communicator have opened together: an `MPI_File` (MPI 4.1, §14.1.1).
+/// [`open`](Self::open) has an example.
 ///
 /// A method marked *collective* must be called by every rank, in the same order. Methods call MPI,
 /// so the thread level decides which threads may use them. Dropping a file closes it, collectively;
@@ -61,7 +70,8 @@ struct FileInner {
     cached_comm: Mutex<CachedComm>,
     node_comm: Option<Arc<NodeComm>>,
     shared_pointer: SharedPointer,
-    /// Apart, since an independent access must not queue behind one that waits for other ranks.
+    /// There are two workers, since an independent access must not queue behind a collective one
+    /// that waits for other ranks.
     independent_worker: Worker,
     collective_worker: Worker,
     environment: Environment,
@@ -70,13 +80,14 @@ struct FileInner {
     backend: &'static str,
 }
 
-/// What calls change. An access takes a snapshot, and runs without the lock.
+/// The part of a file that calls change. An access clones `config`, and then runs without the lock.
 struct State {
     config: Arc<FileConfig>,
     /// The individual file pointer, in etypes.
     position: u64,
 }
 
+/// The view, the hints and the atomicity, as one access sees them from start to end.
 #[derive(Clone)]
 struct FileConfig {
     view: Arc<PlacedView>,
@@ -89,36 +100,38 @@ impl File {
         self.open.as_ref().expect("the file is open")
     }
 
-    /// The name given at open.
+    /// The name given at open. [`open`](Self::open) has an example.
     pub fn name(&self) -> &OsStr {
         &self.inner().shared.name
     }
 
-    /// The mode given at open.
+    /// The access mode given at open (MPI 4.1, §14.2.7). [`open`](Self::open) has an example.
     #[doc(alias = "MPI_File_get_amode")]
     pub fn amode(&self) -> Amode {
         self.inner().amode
     }
 
-    /// Whether the file is in atomic mode.
+    /// Whether the file is in atomic mode (MPI 4.1, §14.6.1). By default it is if its ranks span
+    /// several nodes. [`set_atomic`](Self::set_atomic) has an example.
     #[doc(alias = "MPI_File_get_atomicity")]
     pub fn is_atomic(&self) -> bool {
         self.inner().config().atomic
     }
 
-    /// Where the view begins, in bytes.
+    /// Where the view begins, in bytes (MPI 4.1, §14.3). [`View`](crate::View) has an example.
     #[doc(alias = "MPI_File_get_view")]
     pub fn displacement(&self) -> u64 {
         self.inner().config().view.displacement
     }
 
-    /// The view's representation.
+    /// The view's data representation (MPI 4.1, §14.3). [`View`](crate::View) has an example.
     #[doc(alias = "MPI_File_get_view")]
     pub fn datarep(&self) -> Datarep {
         self.inner().config().view.datarep.clone()
     }
 
-    /// Every hint in force, at its real value.
+    /// Every hint in force, at its real value (MPI 4.1, §14.2.8): the backend that was chosen, say,
+    /// and not `auto`. [`set_hints`](Self::set_hints) has an example.
     #[doc(alias = "MPI_File_get_info")]
     pub fn hints(&self) -> Hints {
         let (open, config) = (self.inner(), self.inner().config());
@@ -157,11 +170,22 @@ impl File {
         self.inner().group.duplicate()
     }
 
-    /// Fails on every rank if `mine` is an error on any. Collective.
+    /// Fails on every rank if `mine` is an error on any. Collective. MPI has no such call.
     ///
-    /// A rank whose arguments to a collective method other than an access are too wrong to make
-    /// the call passes its error here instead: each of those methods but [`sync`](Self::sync) begins
-    /// with this exchange.
+    /// A rank keeps its own error, and the others get that of the lowest rank that has one.
+    ///
+    /// Every collective method but [`sync`](Self::sync), [`close`](Self::close) and the accesses
+    /// begins with this exchange. So a rank that cannot even form its arguments to one may pass its
+    /// error here instead, and the other ranks' call fails.
+    ///
+    /// ```no_run
+    /// # fn example(file: &weftio::File) -> weftio::Result<()> {
+    /// // If one rank cannot read its input, all stop before the next collective call.
+    /// let input = std::fs::read("input.dat").map_err(weftio::Error::from);
+    /// let input = file.agree_on_error(input)?;
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn agree_on_error<T>(&self, mine: Result<T>) -> Result<T> {
         let open = self.inner();
         open.named(open.cached_comm().comm.agree_on_error(mine))
@@ -185,6 +209,7 @@ impl FileInner {
         change(Arc::make_mut(&mut self.state().config));
     }
 
+    /// Adds the file's name to an error.
     fn named<T>(&self, result: Result<T>) -> Result<T> {
         result.map_err(|error| error.in_file(&self.shared.name))
     }

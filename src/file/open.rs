@@ -1,4 +1,8 @@
 //! Opening and deleting (MPI 4.1, §14.2.1 and §14.2.3).
+//!
+//! `Parts::assemble` tells an open from start to end. The ranks compare their arguments; the lead
+//! rank creates the file and tells the others what it finds; those open it in turn; and all settle
+//! whether they have the same file, and whether its locks can be trusted.
 
 use std::ffi::OsStr;
 use std::sync::{Arc, Mutex, RwLock};
@@ -25,10 +29,23 @@ use crate::worker::Worker;
 use crate::{Amode, Slip, View};
 
 impl File {
-    /// Opens the file `name` on all ranks of `comm`. Collective; an error on one rank reaches all.
+    /// Opens the file `name` on all ranks of `comm` (MPI 4.1, §14.2.1). Collective; an error on one
+    /// rank reaches all.
     ///
     /// `WEFTIO_HINTS` overrides `hints`, which override the hints file where they differ from the
     /// defaults.
+    ///
+    /// ```no_run
+    /// # use weftio::{Amode, File, Hints};
+    /// # fn main() -> weftio::Result<()> {
+    /// let universe = weftio::mpi::initialize().expect("MPI is not yet running");
+    /// let amode = Amode::CREATE | Amode::WRONLY;
+    /// let file = File::open(&universe.world(), "out.dat", amode, &Hints::default())?;
+    /// assert_eq!((file.name(), file.amode()), ("out.dat".as_ref(), amode));
+    /// file.close()?;
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_open")]
     pub fn open(
         comm: &(impl Communicator + ?Sized),
@@ -51,7 +68,7 @@ impl File {
     /// must not use the `mpi` crate, which would link it to one MPI.
     #[doc(hidden)]
     pub fn open_on_world(name: impl AsRef<OsStr>, amode: Amode, hints: &Hints) -> Result<Self> {
-        // SAFETY: the handle is predefined.
+        // SAFETY: the host can always examine `MPI_COMM_WORLD`.
         unsafe {
             Self::open_raw(
                 crate::host::world(),
@@ -75,7 +92,8 @@ impl File {
         hints: Result<Vec<(String, String)>>,
     ) -> Result<Self> {
         let named = |error: Error| error.in_file(name);
-        // SAFETY: the caller's promise, and then the check.
+        // SAFETY: the caller passes a handle that `check` can examine, and the other two calls are
+        // made only once that has found it a valid intracommunicator.
         let (mut cached_comm, group) = unsafe {
             cached_comm::check(comm).map_err(named)?;
             (
@@ -94,7 +112,16 @@ impl File {
         }
     }
 
-    /// Deletes the file `name`. Only the backend matters among the `hints`.
+    /// Deletes the file `name` (MPI 4.1, §14.2.3). This is not collective, so one rank should call
+    /// it. Only the backend matters among the `hints`.
+    ///
+    /// ```no_run
+    /// # use weftio::{ErrorClass, File, Hints};
+    /// match File::delete("old.dat", &Hints::default()) {
+    ///     Err(error) if error.class() != ErrorClass::NoSuchFile => eprintln!("{error}"),
+    ///     _ => {}
+    /// }
+    /// ```
     #[doc(alias = "MPI_File_delete")]
     pub fn delete(name: impl AsRef<OsStr>, hints: &Hints) -> Result<()> {
         Self::delete_raw(name.as_ref(), &pairs_of(hints))
@@ -126,7 +153,8 @@ pub(super) fn changed_pairs(hints: &Hints, before: &Hints) -> Vec<(String, Strin
         .collect()
 }
 
-/// All of an open file that can fail to be made.
+/// The parts of an open file whose making can fail. They are made apart from the communicator, so
+/// that a failed open can give that back for the next.
 struct Parts {
     shared: SharedState,
     config: FileConfig,
@@ -155,7 +183,8 @@ impl Parts {
             comm.topology().nodes().try_into().unwrap_or(u32::MAX),
         );
         let mut location = Location::parse(name, &hints.backend);
-        // An anchor takes a descriptor, so a name gets one only if it may be used after the open.
+        // Anchoring a name, so that it survives a change of directory, takes a descriptor. So it is
+        // done only if the name may be used after the open.
         if amode.contains(Amode::DELETE_ON_CLOSE)
             || hints.no_indep_rw
             || hints.mode.is_some()

@@ -1,4 +1,7 @@
 //! The first exchange of an open, in which the ranks compare their arguments.
+//!
+//! One reduction tells whether any rank has a bad argument, whether the ranks' names, modes and
+//! collective hints are alike, and whether any wants a report. Only a difference costs more.
 
 use std::env;
 use std::ffi::OsStr;
@@ -14,7 +17,7 @@ use crate::{Amode, report};
 
 /// What the ranks have made of their arguments.
 pub(super) struct Arguments {
-    /// With the same collective hints on all ranks.
+    /// This rank's hints, of which the collective ones are the same on all ranks.
     pub hints: Hints,
     pub notes: Vec<Note>,
     /// Some rank wants a report.

@@ -1,4 +1,7 @@
 //! Facts about a file that the lead rank finds out at open, and tells the others.
+//!
+//! `open.rs` plans by these, so that all ranks choose the same aggregators and file domains even if
+//! their mounts differ. The facts travel as six words, in the exchange that agrees on errors.
 
 use weftio_adio::{ALL_SERVERS, AdioFile, Component, Stripe, Striping, backend_names};
 use weftio_collective::plan::FsInfo;
@@ -15,14 +18,14 @@ pub(super) struct OpenInfo {
     pub networked: bool,
     needs_flush: bool,
     direct: bool,
-    /// False only if it was asked, and the file system refused.
+    /// False only if the lead rank asked for a lock, and the file system grants none.
     pub grants_locks: bool,
     /// Whether the mount's locks exclude other nodes, if an earlier open has tried that.
     pub lock_reach: Option<bool>,
     block: u64,
-    /// Where the file pointers start.
+    /// The byte at which the file pointers start: the file's size under `MPI_MODE_APPEND`, else 0.
     pub end: u64,
-    /// Its place among [`backend_names`].
+    /// The backend, as its place among [`backend_names`].
     pub backend: usize,
     striping: Striping,
 }

@@ -3,6 +3,9 @@
 //! An access moves bytes that ascend in the file, so each overlap would start a new one. Instead
 //! many short stretches of the view are read together, each byte once, and then copied to their
 //! places.
+//!
+//! The standard allows such a view only in a file that is not open for writing (MPI 4.1, §14.3).
+//! `task.rs` comes here when a read meets an overlap.
 
 use std::ops::Range;
 
@@ -16,18 +19,20 @@ const MOST_PIECES: u64 = 1 << 16;
 pub(super) struct Repeats {
     /// Their offsets in the file, in the order of the view.
     pieces: Vec<Range<u64>>,
-    /// How many they are.
+    /// The number of positions, which is the total length of the pieces in bytes.
     pub len: u64,
 }
 
 impl Repeats {
-    /// The start of `positions`, if that has overlaps, and as far as it takes `room` bytes to read.
+    /// The longest start of `positions` that can be read with `room` bytes of buffer, if it has any
+    /// overlap.
     pub fn at_start_of(view: &Layout, positions: Range<u64>, room: u64) -> Option<Self> {
         let mut repeats = Self {
             pieces: Vec::new(),
             len: 0,
         };
-        // At least as many bytes as have to be read, and the latest range that is known to be among them.
+        // `bytes` is an upper bound on what has to be read. `covered` is the latest piece counted
+        // in it, so a stretch that lies within that piece adds nothing.
         let (mut stretches, mut bytes, mut covered) = (0, 0, 0..0);
         loop {
             let stretch = Selection::ascending(view, positions.start + repeats.len..positions.end);

@@ -1,4 +1,7 @@
 //! Seeking and positions (MPI 4.1, §14.4.3 and §14.4.4).
+//!
+//! Both file pointers count etypes from the start of the view. The individual one is a number in
+//! the file's state, and the shared one lives in `shared_pointer`.
 
 use weftio_collective::Comm;
 
@@ -6,19 +9,31 @@ use super::{File, FileInner, not_same};
 use crate::error::{Error, ErrorClass, Result};
 use crate::{Amode, Slip};
 
-/// What a seek counts from.
+/// What a seek counts from (MPI 4.1, §14.4.3). [`File::seek`] has an example.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Whence {
-    /// The start of the view.
+    /// The start of the view: `MPI_SEEK_SET`.
     Start,
-    /// The pointer.
+    /// The file pointer's present position: `MPI_SEEK_CUR`.
     Current,
-    /// The end of the file.
+    /// The end of the file: `MPI_SEEK_END`.
     End,
 }
 
 impl File {
-    /// Moves this rank's file pointer by `offset` etypes from `whence`.
+    /// Moves this rank's file pointer by `offset` etypes from `whence` (MPI 4.1, §14.4.3). Fails
+    /// with [`ErrorClass::Arg`] if that leads before the start of the view.
+    ///
+    /// ```no_run
+    /// # use weftio::{Element, File, View, Whence};
+    /// # fn example(file: &File) -> weftio::Result<()> {
+    /// file.set_view(&View::new(100, &f64::datatype(), &f64::datatype()))?;
+    /// file.seek(3, Whence::Start)?;
+    /// assert_eq!(file.position()?, 3);
+    /// assert_eq!(file.byte_offset(3)?, 100 + 3 * 8);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_seek")]
     pub fn seek(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
@@ -30,7 +45,7 @@ impl File {
         Ok(())
     }
 
-    /// This rank's file pointer, in etypes.
+    /// This rank's file pointer, in etypes (MPI 4.1, §14.4.3). [`seek`](Self::seek) has an example.
     #[doc(alias = "MPI_File_get_position")]
     pub fn position(&self) -> Result<u64> {
         let open = self.inner();
@@ -40,14 +55,26 @@ impl File {
         Ok(open.state().position)
     }
 
-    /// Moves the shared file pointer. Collective, with the same arguments everywhere.
+    /// Moves the shared file pointer by `offset` etypes from `whence` (MPI 4.1, §14.4.4).
+    /// Collective, with the same arguments everywhere.
+    ///
+    /// ```no_run
+    /// # use weftio::{Access, File, Position, Whence};
+    /// # fn example(log: &File) -> weftio::Result<()> {
+    /// log.seek_shared(0, Whence::End)?;
+    /// log.write(Access::collective(Position::Shared), b"a line from each rank\n")?;
+    /// println!("the log ends at {}", log.shared_position()?);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias = "MPI_File_seek_shared")]
     pub fn seek_shared(&self, offset: i64, whence: Whence) -> Result<()> {
         let open = self.inner();
         open.named(open.seek_shared(offset, whence))
     }
 
-    /// The shared file pointer, in etypes.
+    /// The shared file pointer, in etypes (MPI 4.1, §14.4.4). [`seek_shared`](Self::seek_shared)
+    /// has an example.
     #[doc(alias = "MPI_File_get_position_shared")]
     pub fn shared_position(&self) -> Result<u64> {
         let open = self.inner();
@@ -57,7 +84,8 @@ impl File {
         )
     }
 
-    /// Where in the file, in bytes, the etype at `offset` of the view is.
+    /// The byte of the file at which the view's etype number `offset` starts (MPI 4.1, §14.4.3).
+    /// [`seek`](Self::seek) has an example.
     #[doc(alias = "MPI_File_get_byte_offset")]
     pub fn byte_offset(&self, offset: u64) -> Result<u64> {
         let open = self.inner();

@@ -1,4 +1,8 @@
 //! What one rank does for a file, which depends on the open mode.
+//!
+//! In an ordinary MPI file every rank has the file and rank 0 leads. The hint `weftio_mode` selects
+//! one of MésoNH's modes instead, whose preset the open turns into a [`Role`]. The rest of `File`
+//! asks the role, and knows nothing of modes.
 
 use weftio_adio::Location;
 use weftio_hints::{Hints, Opener, Others, rank_suffix};
@@ -10,7 +14,7 @@ use crate::error::{Error, ErrorClass, Result};
 pub(super) struct Role {
     /// Where this rank's file is.
     pub location: Location,
-    /// False if it takes part in collective calls only.
+    /// False if this rank has no file, and takes part in collective calls only.
     pub has_file: bool,
     /// The rank whose file stands for all: its file system and its size at open.
     pub lead: usize,
@@ -27,7 +31,7 @@ pub(super) struct Role {
 }
 
 impl Role {
-    /// Also imposes the mode's hints.
+    /// The role of `rank` among `size` ranks. An open mode also imposes its own values on `hints`.
     pub fn new(
         location: Location,
         amode: Amode,

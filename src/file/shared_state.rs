@@ -1,4 +1,7 @@
 //! The parts of an open file that background threads share.
+//!
+//! A nonblocking access holds a reference to [`SharedState`] while it runs on a worker. Nothing in
+//! it calls MPI.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;

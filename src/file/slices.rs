@@ -1,4 +1,7 @@
 //! Reading and writing slices, at once or in the background.
+//!
+//! This is the safe Rust interface to data access. Blocking calls go to `File::transfer`. A
+//! nonblocking one borrows its buffer, and a [`Scope`] makes sure that it ends before the borrow.
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
@@ -9,7 +12,10 @@ use crate::error::Result;
 use crate::{Buffer, Element, Pending};
 
 impl File {
-    /// Writes all of `values`.
+    /// Writes all of `values` through the view (MPI 4.1, §14.4). When this returns, the file system
+    /// has the bytes.
+    ///
+    /// `access` chooses among MPI's six blocking writes. [`read`](Self::read) has an example.
     #[doc(alias(
         "MPI_File_write",
         "MPI_File_write_at",
@@ -22,7 +28,20 @@ impl File {
         self.transfer(access, Buffer::for_write(values)).map(drop)
     }
 
-    /// Fills `values` as far as the file goes, and returns how many were read whole.
+    /// Fills `values` through the view as far as the file goes, and returns how many were read
+    /// whole (MPI 4.1, §14.4). The rest of `values` is left alone.
+    ///
+    /// ```no_run
+    /// # use weftio::{Access, File, Position};
+    /// # fn example(empty_file: &File) -> weftio::Result<()> {
+    /// let start = Access::independent(Position::At(0));
+    /// empty_file.write(start, &[1_i32, 2])?;
+    /// let mut values = [0_i32; 3];
+    /// assert_eq!(empty_file.read(start, &mut values)?, 2);
+    /// assert_eq!(values, [1, 2, 0]);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[doc(alias(
         "MPI_File_read",
         "MPI_File_read_at",
@@ -36,8 +55,9 @@ impl File {
         Ok(weftio_datatype::to_usize(bytes) / mem::size_of::<T>().max(1))
     }
 
-    /// Runs `body`, in which nonblocking accesses can borrow buffers. All of them have ended when
-    /// this returns. The error of a request not waited for comes from the next sync or close.
+    /// Runs `body`, in which nonblocking accesses can borrow buffers (MPI 4.1, §14.4.1). All of
+    /// them have ended when this returns. The error of a request not waited for comes from the next
+    /// sync or close. [`Scope`] has an example.
     ///
     /// A buffer cannot be touched while the scope lasts:
     ///
@@ -60,7 +80,23 @@ impl File {
     }
 }
 
-/// Starts nonblocking accesses on buffers that outlive it. See [`File::scope`].
+/// Starts nonblocking accesses on buffers that outlive it (MPI 4.1, §14.4.1). It comes from
+/// [`File::scope`].
+///
+/// ```no_run
+/// # use weftio::{Access, File, Position};
+/// # fn example(file: &File, field: &[f64], compute: impl Fn()) -> weftio::Result<()> {
+/// let bytes = file.scope(|scope| {
+///     let request = scope.write(Access::collective(Position::At(0)), field)?;
+///     while !request.is_done() {
+///         compute();
+///     }
+///     request.wait()
+/// })?;
+/// assert_eq!(bytes, 8 * field.len() as u64);
+/// # Ok(())
+/// # }
+/// ```
 pub struct Scope<'env> {
     file: &'env File,
     started: RefCell<Vec<Pending>>,
@@ -68,7 +104,7 @@ pub struct Scope<'env> {
 }
 
 impl<'env> Scope<'env> {
-    /// Starts to write all of `values`.
+    /// Starts to write all of `values`, as [`start`](Self::start) does.
     #[doc(alias(
         "MPI_File_iwrite",
         "MPI_File_iwrite_at",
@@ -80,7 +116,7 @@ impl<'env> Scope<'env> {
         self.start(access, Buffer::for_write(values))
     }
 
-    /// Starts to fill `values`, as far as the file goes.
+    /// Starts to fill `values`, as far as the file goes, as [`start`](Self::start) does.
     #[doc(alias(
         "MPI_File_iread",
         "MPI_File_iread_at",
@@ -92,7 +128,10 @@ impl<'env> Scope<'env> {
         self.start(access, Buffer::for_read(values))
     }
 
-    /// Starts to write or read `buffer`.
+    /// Starts to write or read `buffer`. The file pointer moves at once.
+    ///
+    /// A bad argument fails here, and a device error in [`Request::wait`]. As in MPI, a collective
+    /// access at the shared pointer cannot be nonblocking. [`Scope`] has an example.
     pub fn start(&self, access: Access, buffer: Buffer<'env>) -> Result<Request<'_>> {
         // SAFETY: the scope waits for the access when it is dropped, which is within `'env`; and
         // its owner is `File::scope`, so it cannot be leaked.
@@ -116,7 +155,7 @@ impl Drop for Scope<'_> {
     }
 }
 
-/// A nonblocking access.
+/// A nonblocking access in progress: an `MPI_Request` (MPI 4.1, §3.7.3). [`Scope`] has an example.
 #[must_use = "its error is otherwise reported by the next sync or close"]
 pub struct Request<'scope> {
     pending: Pending,
@@ -124,12 +163,12 @@ pub struct Request<'scope> {
 }
 
 impl Request<'_> {
-    /// Whether it has ended.
+    /// Whether the access has ended, so that [`wait`](Self::wait) would return at once.
     pub fn is_done(&self) -> bool {
         self.pending.is_done()
     }
 
-    /// Waits for the end, and returns the bytes of the buffer moved.
+    /// Waits for the access to end, and returns how many bytes of the buffer it moved.
     pub fn wait(self) -> Result<u64> {
         let result = self.pending.wait().clone();
         self.pending.claim_report();

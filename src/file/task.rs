@@ -1,4 +1,8 @@
 //! An access that has been checked and placed, ready to run on any thread.
+//!
+//! `access.rs` makes a [`Task`], and the calling thread or a worker runs it. It is cut into
+//! *steps*, each of which moves bytes that ascend in the file and need no more conversion. The
+//! steps go to a `CollectiveOp` or an `IndependentOp`.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +24,8 @@ pub(super) struct Task<'a> {
     pub access: Access,
     pub direction: Direction,
     pub config: Arc<FileConfig>,
-    /// The memory and its positions in the view. `None` only takes part in a collective access.
+    /// The memory and its positions in the view. `None` on a rank whose arguments were refused,
+    /// which still takes part in a collective access.
     pub work: Option<(Buffer<'a>, Range<u64>)>,
 }
 
@@ -33,15 +38,15 @@ pub(super) enum Participants<'t> {
 }
 
 impl Task<'_> {
-    /// The bytes of the file that it moves.
+    /// How many bytes of the file the task moves.
     pub fn len(&self) -> u64 {
         self.work
             .as_ref()
             .map_or(0, |(_, positions)| positions.end - positions.start)
     }
 
-    /// Whether it has to appear to happen at once. In a file that no rank can write, atomic mode
-    /// has nothing to order.
+    /// Whether the task has to appear to happen at once. In a file that no rank can write, atomic
+    /// mode has nothing to order.
     #[inline]
     pub fn is_atomic(&self, shared: &SharedState) -> bool {
         self.config.atomic && shared.file.options.write
@@ -95,7 +100,8 @@ impl Task<'_> {
                 claimed_contiguous: tuning.hints.coll_contiguous,
                 fs: shared.fs,
             };
-            // Only a thread that may call MPI gets to ask.
+            // `allows_threads` calls MPI. A worker must not, and never gets that far, since its
+            // access counts as pending.
             let gate = (atomic && !pending && host::allows_threads()).then_some(&shared.gate);
             let mut op = CollectiveOp::new(
                 comm,

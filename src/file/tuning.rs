@@ -1,4 +1,7 @@
 //! Hints, turned into the settings that accesses run with.
+//!
+//! The open makes a [`Tuning`], and each change of hints replaces it. [`HintComparison`] first
+//! makes the ranks agree on the collective hints.
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -40,7 +43,8 @@ impl Tuning {
         let topology = comm.topology();
         let [total, per_node] = [hints.cb_nodes, hints.aggregators_per_node]
             .map(|limit| limit.map(|limit| limit as usize));
-        // Under a composite layout, each call matches their number to the component that it accesses.
+        // Under a composite layout, each call matches their number to the component that it
+        // accesses.
         let stripe = fs.stripe.filter(|_| striping.components.len() == 1);
         let aggregators = role.sole_opener.map_or_else(
             || topology.aggregators(total, per_node, stripe),
@@ -63,7 +67,8 @@ impl Tuning {
         size.expect("`new` fills in the sizes")
     }
 
-    /// A collective call is bound by the collective buffer even when ranks go on alone.
+    /// How this rank accesses the file by itself. In a `collective` call, the collective buffer's
+    /// size bounds each transfer even if the ranks do not aggregate.
     pub fn sieve_params(&self, direction: Direction, collective: bool) -> SieveParams {
         let hints = &self.hints;
         let buffer = pick(
@@ -132,7 +137,8 @@ pub(super) fn digest(value: &impl Hash) -> u64 {
 
 /// One rank's part in comparing the ranks' hints, which shares an exchange with other questions.
 pub(super) struct HintComparison {
-    /// What to find the greatest of over all ranks.
+    /// The words to reduce by maximum: two that compare the hints, and one that elects the rank
+    /// that prints warnings.
     pub words: [u64; 3],
     /// The warnings that this process has not had before.
     warnings: Vec<String>,

@@ -39,7 +39,8 @@ pub(super) const THROWS_IN_HANDLER: bool = matches!(ABI, Abi::OpenMpi);
 /// # Safety
 /// `handle` is valid.
 pub unsafe fn type_to_int(handle: MPI_Datatype) -> c_int {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller passes a valid handle, each function is called only on the ABI that has
+    // it, and MPICH's handle is a `c_int`.
     unsafe {
         match ABI {
             Abi::OpenMpi => sys::PMPI_Type_c2f(handle),
@@ -67,7 +68,8 @@ pub(super) fn type_from_int(number: c_int) -> MPI_Datatype {
 /// # Safety
 /// `handle` is valid.
 pub unsafe fn errhandler_to_int(handle: MPI_Errhandler) -> c_int {
-    // SAFETY: the caller's promise, and MPICH's handle is an integer.
+    // SAFETY: the caller passes a valid handle, each function is called only on the ABI that has
+    // it, and MPICH's handle is a `c_int`.
     unsafe {
         match ABI {
             Abi::OpenMpi => sys::PMPI_Errhandler_c2f(handle),

@@ -1,4 +1,7 @@
 //! Rust values cached on the host's communicators and datatypes, and dropped with them.
+//!
+//! An [`Attribute`] wraps one of MPI's keyvals (MPI 4.1, §7.7). `decode` keeps a datatype's tree in
+//! one, and `cached_comm` the communicator of the last closed file.
 
 use std::ffi::{c_int, c_void};
 use std::marker::PhantomData;
@@ -59,6 +62,8 @@ impl<H: Attributed, T: Send> Attribute<H, T> {
         }
     }
 
+    /// The value kept on `handle`, if there is one.
+    ///
     /// # Safety
     /// `handle` is valid.
     pub unsafe fn get(&self, handle: H) -> Option<T>
@@ -74,6 +79,8 @@ impl<H: Attributed, T: Send> Attribute<H, T> {
         }
     }
 
+    /// Keeps `value` on `handle`, until the host frees that.
+    ///
     /// # Safety
     /// `handle` is valid.
     pub unsafe fn set(&self, handle: H, value: T) {

@@ -1,4 +1,7 @@
 //! The communicators that a file works with, kept for the next open on the same communicator.
+//!
+//! `File::open` acquires a [`CachedComm`], and the close releases it. It then lies *idle* in an
+//! attribute of the program's communicator, so that it is freed with that at the latest.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, Weak};
@@ -14,12 +17,12 @@ use super::{Handle, check_running, constant, has_world, is_running, not_running,
 use crate::error::{Error, ErrorClass, Result};
 use crate::lock;
 
-/// The most that a process keeps for closed files: enough for a program that alternates between
+/// The most idle communicators that a process keeps: enough for a program that alternates between
 /// files of all ranks and files of one.
 const MOST_IDLE: usize = 2;
 
 static POOLS: Attribute<MPI_Comm, Arc<Mutex<Pool>>> = Attribute::new();
-/// The pools that were last given an idle one, oldest first.
+/// The pools that were last given an idle communicator, oldest first.
 static RECENT: Mutex<VecDeque<Weak<Mutex<Pool>>>> = Mutex::new(VecDeque::new());
 
 /// What is kept on one of the program's communicators.
@@ -42,12 +45,12 @@ pub(crate) struct CachedComm {
 }
 
 impl CachedComm {
-    /// Takes the idle one that `comm` holds, or makes one. Collective.
+    /// Takes the idle `CachedComm` that `comm` holds, or makes one. Collective.
     ///
     /// # Safety
     /// `comm` has passed [`check`].
     pub unsafe fn acquire(comm: MPI_Comm) -> Result<Self> {
-        // SAFETY: the caller's promise.
+        // SAFETY: `comm` has passed `check`, so it is a valid communicator.
         let (pool, size) = unsafe {
             let pool = POOLS.get(comm).unwrap_or_else(|| {
                 let pool = Arc::default();
@@ -57,14 +60,16 @@ impl CachedComm {
             (pool, rank_and_size(comm).1)
         };
         let idle = lock(&pool).idle.take();
-        // It is made now, since it may first be needed in a callback from the host.
+        // The quiet communicator is made now, since it may first be needed in a callback from the
+        // host.
         let has_quiet_comm = quiet_comm().is_ok();
-        // The ranks may have kept different ones, or none.
+        // The ranks may have kept different idle communicators, or none. One is reused only if all
+        // have the same.
         let mine = Comm::equality_record([
             idle.as_ref().map_or(0, |idle| idle.serial).into(),
             has_quiet_comm.into(),
         ]);
-        // SAFETY: the caller's promise.
+        // SAFETY: `comm` has passed `check`, so it is a valid intracommunicator.
         let greatest = (size > 1)
             .then(|| unsafe { max_on(comm, mine) })
             .transpose()?;
@@ -82,11 +87,12 @@ impl CachedComm {
             )
         } else {
             let copy = || -> Result<_> {
-                // SAFETY: the caller's promise.
+                // SAFETY: `comm` has passed `check`, so it is a valid intracommunicator.
                 let copy = unsafe { OwnedComm::copy_of(comm) }?;
                 Ok((copy.node_leader()?, copy))
             };
-            // The host fails on all ranks or on none, and those kept for closed files may be enough.
+            // The host runs out of communicators on all ranks or on none. Freeing those that are
+            // kept for closed files may leave enough for a second try.
             let (leader, copy) = copy().or_else(|_| {
                 drop_idle_beyond(0);
                 copy()
@@ -155,7 +161,8 @@ pub(crate) unsafe fn check(comm: MPI_Comm) -> Result<()> {
     check_running()?;
     let mut inter = 0;
     let null = comm == constant!(COMM_NULL) || comm.0 as usize == 0;
-    // SAFETY: the caller's promise.
+    // SAFETY: this runs only if `comm` is not null, and the caller passes no other handle that the
+    // host cannot examine.
     let mut examine = || unsafe { sys::PMPI_Comm_test_inter(comm, &mut inter) };
     if null || examine() != sys::W_SUCCESS || inter != 0 {
         return Err(Error::new(
@@ -202,7 +209,7 @@ impl ProcessGroup {
     /// # Safety
     /// `comm` is valid.
     pub unsafe fn of(comm: MPI_Comm) -> Self {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller passes a valid communicator, and a group handle is valid as zeros.
         Self(Handle(unsafe {
             output(|group| sys::PMPI_Comm_group(comm, group))
         }))
@@ -210,7 +217,7 @@ impl ProcessGroup {
 
     /// A new group of the same processes, for the caller to free.
     pub fn duplicate(&self) -> sys::MPI_Group {
-        // SAFETY: the group is ours.
+        // SAFETY: the group stays valid until `self` is dropped.
         unsafe { output(|copy| sys::PMPI_Group_union(self.0.0, self.0.0, copy)) }
     }
 }
@@ -218,7 +225,7 @@ impl ProcessGroup {
 impl Drop for ProcessGroup {
     fn drop(&mut self) {
         if is_running() {
-            // SAFETY: the group is ours.
+            // SAFETY: `of` made the group, and only this frees it.
             super::expect_success(unsafe { sys::PMPI_Group_free(&mut self.0.0) });
         }
     }

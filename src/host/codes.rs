@@ -1,8 +1,8 @@
 //! Error codes that mean the same on every rank, and whose text names the file and the cause.
 //!
-//! MPICH keeps a message with each code. On the other ABIs a code is its class, as Open MPI's are, since
-//! programs compare them with the constants and send them to one another. There we keep the latest
-//! message of each class, which the C interface gives for `MPI_Error_string`.
+//! MPICH keeps a message with each code. On the other ABIs a code is its class, as Open MPI's are,
+//! since programs compare them with the constants and send them to one another. There we keep the
+//! latest message of each class, which the C interface gives for `MPI_Error_string`.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -19,7 +19,8 @@ const ROOM_FOR_TEXT: usize = sys::W_MAX_ERROR_STRING as usize - 2;
 /// The latest error that was given some code.
 struct Latest {
     error: Error,
-    /// The one before it, if the program had not asked for its text and so may still do that.
+    /// The error before it, if the program had not asked for that one's text and so may still do
+    /// so.
     earlier: Option<Error>,
     is_described: bool,
 }
@@ -29,7 +30,7 @@ type Messages = BTreeMap<c_int, Latest>;
 static MESSAGES: Mutex<Messages> = Mutex::new(Messages::new());
 
 thread_local! {
-    /// The same, of this thread alone, so that it gets its own error's message.
+    /// The messages of this thread's own errors, which come before those of other threads.
     static OWN_MESSAGES: RefCell<Messages> = const { RefCell::new(Messages::new()) };
 }
 
@@ -104,7 +105,8 @@ pub fn message_for(code: c_int) -> Option<CString> {
 impl Latest {
     fn describe(&mut self) -> CString {
         self.is_described = true;
-        // The host raises some classes too, and its error may be the one that the program asks about.
+        // The host raises some classes too, and its error may be the one that the program asks
+        // about.
         let caveat = if self.error.class().is_about_files() {
             ""
         } else {

@@ -1,4 +1,7 @@
 //! Communicators of our own, which keep our messages apart from the program's.
+//!
+//! `cached_comm` makes one for each open file, and `errhandler` uses them to hold references. The
+//! ways to wait for the host without hogging a core are here too.
 
 use std::ffi::{c_int, c_void};
 use std::sync::{Mutex, OnceLock};
@@ -20,7 +23,8 @@ impl OwnedComm {
     /// # Safety
     /// `comm` is a valid intracommunicator.
     pub unsafe fn copy_of(comm: MPI_Comm) -> Result<Self> {
-        // SAFETY: the caller's promise. Unlike a duplicate, this copies none of the program's attributes.
+        // SAFETY: the caller passes a valid intracommunicator, and a split stores a new one. Unlike
+        // a duplicate, a split copies none of the program's attributes.
         unsafe { Self::derived(comm, |copy| sys::PMPI_Comm_split(comm, 0, 0, copy)) }
     }
 
@@ -43,7 +47,8 @@ impl OwnedComm {
     /// `parent` is valid, and `make` stores a new communicator if it succeeds.
     unsafe fn derived(parent: MPI_Comm, make: impl FnOnce(*mut MPI_Comm) -> c_int) -> Result<Self> {
         let mut made = constant!(COMM_NULL);
-        // SAFETY: the caller's promise; the reference to the handler is freed once.
+        // SAFETY: the caller passes a valid `parent`; `made` is used only if `make` has stored it;
+        // and the reference to the handler is freed once.
         unsafe {
             let mut handler = output(|handler| sys::PMPI_Comm_get_errhandler(parent, handler));
             expect_success(sys::PMPI_Comm_set_errhandler(
@@ -96,7 +101,7 @@ pub(super) fn no_communicator() -> Error {
 impl Drop for OwnedComm {
     fn drop(&mut self) {
         if is_running() {
-            // SAFETY: the communicator is ours.
+            // SAFETY: only this frees the communicator, and MPI is still running.
             expect_success(unsafe { sys::PMPI_Comm_free(&mut self.0.0) });
         }
     }
@@ -107,7 +112,7 @@ impl Drop for OwnedComm {
 /// # Safety
 /// `comm` is a valid communicator.
 pub(super) unsafe fn rank_and_size(comm: MPI_Comm) -> (usize, usize) {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller passes a valid communicator, and both results are integers.
     let (rank, size) = unsafe {
         (
             output(|out| sys::PMPI_Comm_rank(comm, out)),
@@ -157,7 +162,7 @@ pub(super) fn quiet_comm() -> Result<MPI_Comm> {
         return Ok(comm.raw());
     }
     let comm = OwnedComm::local()?;
-    // SAFETY: the communicator is ours.
+    // SAFETY: the communicator was just made, and the handler is predefined.
     expect_success(unsafe { sys::PMPI_Comm_set_errhandler(comm.raw(), constant!(ERRORS_RETURN)) });
     Ok(QUIET.get_or_init(|| comm).raw())
 }

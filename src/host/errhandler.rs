@@ -1,4 +1,4 @@
-//! File error handlers.
+//! File error handlers (MPI 4.1, §9.3.3), for the C interface.
 //!
 //! The host owns every `MPI_Errhandler` and counts references to it, but would call its own file
 //! code to attach one. So a file's handler is a communicator's handler that is never invoked, and
@@ -31,7 +31,8 @@ pub enum Action<F> {
 pub struct Errhandler<F> {
     /// What it does.
     pub action: Action<F>,
-    /// A communicator is the only way to take and give references.
+    /// A communicator that has the handler set. MPI offers no other way to hold a reference to a
+    /// handler, or to hand out a new one.
     holder: OwnedComm,
 }
 
@@ -39,13 +40,13 @@ impl<F> Errhandler<F> {
     /// A new reference to `handler`, or to `MPI_ERRORS_RETURN`, for the caller to free.
     pub fn hand_out(handler: Option<&Self>) -> Result<MPI_Errhandler> {
         let holder = handler.map_or_else(quiet_comm, |handler| Ok(handler.holder.raw()))?;
-        // SAFETY: the communicator is ours.
+        // SAFETY: `holder` lives as long as the borrowed handler, or else for ever.
         Ok(unsafe { output(|handle| sys::PMPI_Comm_get_errhandler(holder, handle)) })
     }
 
     /// Carries out [`Action::Host`]. A C++ exception may come of it.
     pub fn call_hosts(&self, code: c_int) {
-        // SAFETY: the communicator is ours.
+        // SAFETY: `holder` is a valid communicator until `self` is dropped.
         unsafe { sys::PMPI_Comm_call_errhandler(self.holder.raw(), code) };
     }
 }
@@ -60,7 +61,7 @@ struct Known<F> {
 pub struct Errhandlers<F>(Mutex<Vec<Known<F>>>);
 
 impl<F: Copy> Errhandlers<F> {
-    /// None yet.
+    /// An empty list.
     #[expect(clippy::new_without_default, reason = "it is only ever a static")]
     pub const fn new() -> Self {
         Self(Mutex::new(Vec::new()))
@@ -71,7 +72,8 @@ impl<F: Copy> Errhandlers<F> {
         self.record(create(ignore), function)
     }
 
-    /// As [`create`](Self::create). The host calls `destructor` on `state` when it frees the handler.
+    /// As [`create`](Self::create). The host calls `destructor` on `state` when it frees the
+    /// handler.
     ///
     /// # Safety
     /// That call is valid, and the host has `MPIX_Comm_create_errhandler_x`.
@@ -82,7 +84,8 @@ impl<F: Copy> Errhandlers<F> {
         state: *mut std::ffi::c_void,
     ) -> MPI_Errhandler {
         unsafe extern "C" fn ignore(_: MPI_Comm, _: c_int, _: *mut std::ffi::c_void) {}
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller has checked that the host has this function, and vouches for the call
+        // of `destructor` on `state`.
         let handle = unsafe {
             output(|handle| sys::PMPIX_Comm_create_errhandler_x(ignore, destructor, state, handle))
         };

@@ -31,7 +31,8 @@ struct State {
     pending: Pending,
     reporter: Reporter,
     request: OnceLock<Handle<MPI_Request>>,
-    /// It had not yet succeeded when it was made, and so is in [`WATCHED`].
+    /// The access had not yet succeeded when the request was made, so the request is in
+    /// [`WATCHED`].
     is_watched: bool,
     completed: AtomicBool,
 }
@@ -39,8 +40,10 @@ struct State {
 /// A failed request whose status the host has asked for.
 pub struct FailedRequest(Arc<State>);
 
+/// The requests whose accesses have ended, and that the host has not yet been told of.
 static FINISHED: Mutex<Vec<(Handle<MPI_Request>, Arc<State>)>> = Mutex::new(Vec::new());
-/// The requests that were running or had failed when made, by [`key_of`] their handles, until the host frees them.
+/// The requests that were running or had failed when made, by [`key_of`] their handles, until the
+/// host frees them.
 static WATCHED: Mutex<BTreeMap<usize, Arc<State>>> = Mutex::new(BTreeMap::new());
 static WATCHED_COUNT: AtomicUsize = AtomicUsize::new(0);
 
@@ -64,7 +67,8 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
         completed: AtomicBool::new(false),
     });
     let hosts_state = Arc::into_raw(Arc::clone(&state)).cast_mut().cast();
-    // SAFETY: the callbacks take the state for what it is.
+    // SAFETY: `hosts_state` is a counted reference to a `State`, as the callbacks expect, and only
+    // `free` gives it up.
     let request = unsafe {
         output(|new| {
             sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), hosts_state, new)
@@ -158,7 +162,7 @@ impl State {
 }
 
 impl FailedRequest {
-    /// The handle that it had.
+    /// The handle that the request had before the host completed it.
     pub fn request(&self) -> Option<MPI_Request> {
         self.0.request.get().map(|request| request.0)
     }

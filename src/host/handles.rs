@@ -1,4 +1,7 @@
 //! References to the program's datatypes that outlive its own.
+//!
+//! `MPI_File_get_view` must return the view's types even if the program has freed them, so the C
+//! interface keeps a [`KeptType`] for each. The null handles that it needs are here too.
 
 use super::contents::{Contents, Envelope};
 use super::sys::{self, MPI_Datatype};
@@ -22,10 +25,12 @@ impl KeptType {
         }
     }
 
+    /// Takes a reference to the datatype `handle`.
+    ///
     /// # Safety
     /// `handle` is valid.
     pub unsafe fn new(handle: MPI_Datatype) -> Self {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller passes a valid datatype, which both calls only read.
         unsafe {
             let wrapped = !Envelope::of(handle).is_predefined();
             let kept = if wrapped {
@@ -59,7 +64,7 @@ impl KeptType {
 impl Drop for KeptType {
     fn drop(&mut self) {
         if self.wrapped && is_running() {
-            // SAFETY: the wrapper is ours.
+            // SAFETY: `new` made the wrapper, only this frees it, and MPI is still running.
             expect_success(unsafe { sys::PMPI_Type_free(&mut self.handle.0) });
         }
     }

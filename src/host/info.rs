@@ -1,4 +1,7 @@
 //! `MPI_Info` objects as lists of pairs.
+//!
+//! The C interface converts with these (MPI 4.1, chapter 10), so that the rest of weftio sees hints
+//! as strings.
 
 use std::ffi::{CStr, CString, c_int};
 
@@ -15,7 +18,8 @@ pub unsafe fn entries(info: MPI_Info) -> Result<Vec<(String, String)>> {
         return Ok(Vec::new());
     }
     let mut count = 0;
-    // SAFETY: the caller's promise.
+    // SAFETY: this runs only if `info` is not null, and the caller passes no other handle that the
+    // host cannot examine.
     let mut count_keys = || unsafe { sys::PMPI_Info_get_nkeys(info, &mut count) };
     if info.0 as usize == 0 || count_keys() != sys::W_SUCCESS {
         return Err(Error::new(ErrorClass::Info, "the info handle is invalid"));

@@ -1,4 +1,5 @@
-//! The only code that calls the host MPI.
+//! The only code that calls the *host*: the MPI library that launches the ranks and carries their
+//! messages.
 //!
 //! It uses the `PMPI_` names, so that a profiler sees the program's calls and not ours. The public
 //! parts serve the C interface, and are not part of the Rust API.
@@ -45,7 +46,7 @@ impl<T: Copy> Handle<T> {
 // SAFETY: only MPI handles are wrapped, which name an object and give no access to it. Whether a
 // thread may pass one to the host is a matter of the thread level, which callers observe.
 unsafe impl<T: Copy> Send for Handle<T> {}
-// SAFETY: as above.
+// SAFETY: a shared reference only lets a thread copy the handle, which is as good as sending it.
 unsafe impl<T: Copy> Sync for Handle<T> {}
 
 /// Reads one of the host's constant handles.
@@ -56,7 +57,8 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
-/// Checks the code of a call whose arguments are ours, and so cannot fail unless the host is broken.
+/// Checks the code of a call whose arguments are ours, and so cannot fail unless the host is
+/// broken.
 #[track_caller]
 fn expect_success(code: c_int) {
     assert_eq!(code, sys::W_SUCCESS, "the host MPI failed");
@@ -70,7 +72,8 @@ fn expect_success(code: c_int) {
 unsafe fn output<T>(call: impl FnOnce(*mut T) -> c_int) -> T {
     let mut value = std::mem::MaybeUninit::zeroed();
     expect_success(call(value.as_mut_ptr()));
-    // SAFETY: the caller's promise.
+    // SAFETY: the value started as zeros, which the caller says are a valid `T`, and the host
+    // stores only a valid one.
     unsafe { value.assume_init() }
 }
 
@@ -128,7 +131,7 @@ fn on_success(action: fn()) {
             unsafe { std::mem::transmute::<*mut c_void, fn()>(action)() }
         }
     }
-    // SAFETY: the library is never unloaded.
+    // SAFETY: the library is never unloaded, so both functions still exist at exit.
     unsafe { on_exit(exiting, action as *mut c_void) };
 }
 

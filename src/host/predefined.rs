@@ -1,4 +1,8 @@
 //! The host's predefined datatypes.
+//!
+//! `decode` comes here at the leaves of a datatype. A *basic* type is one number, or one complex
+//! number, and becomes a `Primitive`. A *pair* is one of the types for `MPI_MINLOC`, such as
+//! `MPI_DOUBLE_INT`.
 
 use std::ffi::c_int;
 use std::sync::OnceLock;
@@ -45,10 +49,13 @@ fn primitive_of(entry: &sys::weftio_basic) -> Option<Primitive> {
     })
 }
 
+/// The primitive for `handle`, of the size that the host gives it, unless that is 0 or over 255
+/// bytes.
+///
 /// # Safety
 /// `handle` is valid.
 unsafe fn measured(handle: MPI_Datatype, encoding: Encoding, numbers: u8) -> Option<Primitive> {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller passes a valid datatype, which both calls only read.
     let (size, tag) = unsafe {
         (
             output(|size| sys::PMPI_Type_size(handle, size)),
@@ -91,7 +98,7 @@ pub(super) unsafe fn compound(handle: MPI_Datatype, datarep: &Datarep) -> Result
         .find(|pair| pair.type_ == handle)
         .and_then(|pair| basic(pair.value).zip(basic(pair.index)));
     let (mut first, mut span) = (0, 0);
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller passes a valid datatype, and both results go to local integers.
     super::expect_success(unsafe {
         sys::PMPI_Type_get_true_extent_x(handle, &mut first, &mut span)
     });
@@ -124,7 +131,7 @@ pub(super) unsafe fn fortran_kind(
         sys::W_COMBINER_F90_COMPLEX => (Encoding::Float, 2),
         _ => (Encoding::Float, 1),
     };
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller passes a valid datatype, which is all that `measured` needs.
     let primitive = unsafe { measured(handle, encoding, numbers) }?;
     let extended = encoding == Encoding::Float
         && primitive.native_size / numbers == 16

@@ -1,8 +1,8 @@
 //! Finding out, in bounded time, whether all ranks are making a collective call.
 //!
 //! ROMIO's `MPI_File_sync` waits for nobody, so programs call it on some ranks only. Ours has to
-//! return there too, and yet tells all ranks of an error whenever they all come. A *roll call* is two
-//! nonblocking reductions, which do not mix with the file's other messages: the first shows who
+//! return there too, and yet tells all ranks of an error whenever they all come. A *roll call* is
+//! two nonblocking reductions, which do not mix with the file's other messages: the first shows who
 //! has come, and the second whether anybody has given up waiting for that.
 
 use std::sync::Arc;
@@ -20,9 +20,9 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub(crate) struct RollCall {
     /// `None` if the rank is alone.
     comm: Option<Arc<OwnedComm>>,
-    /// How many it has taken part in since the open.
+    /// How many roll calls this rank has taken part in since the open.
     held: u64,
-    /// One has failed. The ranks are then out of step, and hold no more.
+    /// A roll call has failed. The ranks are then out of step, and hold no more.
     has_failed: bool,
     unfinished: Vec<Reduction>,
 }

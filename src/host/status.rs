@@ -1,4 +1,6 @@
 //! Fills an `MPI_Status`.
+//!
+//! Blocking accesses and completed requests both report their count this way (MPI 4.1, §14.4.1).
 
 use super::sys::{self, MPI_Status};
 use super::{constant, expect_success};
@@ -10,7 +12,7 @@ use super::{constant, expect_success};
 /// `status` is null, `MPI_STATUS_IGNORE` or writable.
 pub unsafe fn set(status: *mut MPI_Status, bytes: u64) {
     if !status.is_null() && status != constant!(STATUS_IGNORE) {
-        // SAFETY: the caller's promise.
+        // SAFETY: `status` is neither null nor ignored, so the caller has made it writable.
         unsafe {
             expect_success(sys::PMPI_Status_set_elements_x(
                 status,

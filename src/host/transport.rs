@@ -1,4 +1,7 @@
 //! Collective I/O's [`Transport`] on an MPI communicator.
+//!
+//! `cached_comm` gives one to each `Comm` of several ranks. The communicator is ours alone, so one
+//! tag is enough. Every wait polls and backs off, instead of blocking in the host.
 
 use std::ffi::c_int;
 use std::mem;
@@ -29,7 +32,7 @@ fn int(value: usize) -> c_int {
 
 impl MpiTransport {
     pub fn new(comm: Arc<OwnedComm>) -> Self {
-        // SAFETY: the communicator is ours.
+        // SAFETY: an `OwnedComm` is a valid communicator while it lives.
         let (rank, size) = unsafe { rank_and_size(comm.raw()) };
         Self {
             comm,
@@ -39,11 +42,14 @@ impl MpiTransport {
         }
     }
 
+    /// Starts to send `message`, and returns the request.
+    ///
     /// # Safety
     /// `message` stays in place until the request has been waited for.
     unsafe fn start_send(&self, to: usize, message: &[u8]) -> MPI_Request {
         let (bytes, len) = (message.as_ptr().cast(), int(message.len()));
-        // SAFETY: the caller's promise.
+        // SAFETY: the pointer and the length are those of `message`, which the caller keeps in
+        // place until the request ends.
         unsafe {
             output(|request| {
                 sys::PMPI_Isend(

@@ -1,4 +1,6 @@
 //! `MPI_COMM_WORLD`, for a layer whose programs leave the running of MPI to it.
+//!
+//! That layer is MésoNH's, whose Fortran programs may never call `MPI_Init` themselves.
 
 use std::ffi::c_int;
 use std::ptr;

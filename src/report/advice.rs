@@ -1,4 +1,7 @@
 //! Advice, given only where the figures support it.
+//!
+//! Both forms of the report end with these sentences. Each names a pattern that cost noticeable
+//! time, or a slip, and says what to change.
 
 use std::time::Duration;
 

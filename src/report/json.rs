@@ -1,4 +1,7 @@
 //! The report as JSON: `{"files": [...]}`, with an entry for each file that the job has closed.
+//!
+//! `write_report` comes here when `WEFTIO_REPORT` names a path. The keys are part of the public
+//! interface.
 
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -44,6 +47,7 @@ pub(super) fn append(path: &Path, report: &Report<'_>) -> io::Result<()> {
     file.close()
 }
 
+/// When this process started. A document that was last changed before then is an earlier job's.
 fn process_start() -> Option<SystemTime> {
     let stat = fs::read_to_string("/proc/self/stat").ok()?;
     let ticks: u64 = stat.rsplit_once(") ")?.1.split(' ').nth(19)?.parse().ok()?;

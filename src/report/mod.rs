@@ -1,4 +1,7 @@
 //! The report that `WEFTIO_REPORT` asks for: what was done with a file, and how to do better.
+//!
+//! Each access adds to its rank's [`IoStats`]. At the close the ranks merge their figures, and one
+//! of them writes the result as text or JSON. Without the variable, nothing is counted.
 
 mod advice;
 mod json;
@@ -117,7 +120,7 @@ pub(crate) struct Subject<'a> {
     pub aggregators: &'a [usize],
     pub atomic: bool,
     pub timers: &'a PhaseTimers,
-    /// The rank that knows the file best.
+    /// The lead rank, which writes the report if it has been asked for one.
     pub lead: usize,
 }
 
@@ -171,7 +174,8 @@ impl IoStats {
         }
     }
 
-    /// Gathers the figures and writes the report. Collective. Failing to write it is only a warning.
+    /// Gathers the figures and writes the report. Collective. Failing to write it is only a
+    /// warning.
     pub fn write_report(&self, comm: &mut Comm, subject: &Subject<'_>) {
         let entries = lock(&self.0);
         let traffic = entries.traffic.map(
@@ -233,7 +237,8 @@ impl IoStats {
     }
 }
 
-/// The rank that writes the report: `lead` if it has been told where to, or else the first that has.
+/// The rank that writes the report: `lead` if `WEFTIO_REPORT` is set there, or else the lowest rank
+/// on which it is.
 fn speaker(comm: &mut Comm, lead: usize) -> usize {
     let precedence = [!is_wanted(), comm.rank() != lead].map(u64::from);
     let mine = [precedence[0], precedence[1], comm.rank() as u64];

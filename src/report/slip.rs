@@ -1,4 +1,5 @@
-//! Harmless departures from the standard, which pass as they do on the hosts, and which the report names.
+//! Harmless departures from the standard, which pass as they do on the hosts, and which the report
+//! names.
 
 macro_rules! slips {
     ($($variant:ident => $advice:literal,)+) => {

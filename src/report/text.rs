@@ -1,4 +1,4 @@
-//! The report as text.
+//! The report as text, which `WEFTIO_REPORT=1` sends to standard error.
 
 use std::fmt::{self, Display, Formatter};
 

@@ -1,4 +1,6 @@
 //! A backend that keeps nothing, to measure all that lies above the device.
+//!
+//! MésoNH's global mode also gives it to the ranks whose writes are to be dropped.
 
 use std::io;
 use std::ops::Range;

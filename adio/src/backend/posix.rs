@@ -1,4 +1,7 @@
 //! The POSIX backend: one blocking call for each run of adjacent transfers.
+//!
+//! It is the default for mounted file systems, and the fallback where io_uring is not to be had. It
+//! only moves bytes, with `pread`, `pwrite` and their vectored forms; `fs` does the rest.
 
 use std::io::{IoSlice, IoSliceMut};
 use std::os::fd::BorrowedFd;
@@ -76,7 +79,8 @@ fn first_run(transfers: &[ReadTransfer<'_>]) -> Option<usize> {
     runs.next().map(<[_]>::len)
 }
 
-/// A read that takes longer has waited for the storage.
+/// The longest that a read of `bytes` from the page cache takes. A slower one has waited for the
+/// storage.
 fn longest_cached_read(bytes: u64) -> Duration {
     Duration::from_micros(20) + Duration::from_nanos(bytes / 2)
 }

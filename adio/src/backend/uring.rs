@@ -1,4 +1,7 @@
 //! The io_uring backend: a list of transfers is cut into requests, and many are in flight at once.
+//!
+//! `auto` chooses it for `O_DIRECT`, where each request waits for the disk. Like the POSIX backend
+//! it only moves bytes, and it falls back on that one if the kernel refuses a ring.
 
 mod schedule;
 

@@ -1,4 +1,7 @@
 //! Setting and reading the layout of a CephFS file, through its virtual extended attributes.
+//!
+//! The open sets the layout of a new file from `striping_unit` and `striping_factor`, and the
+//! planner aligns file domains to what is read back.
 
 use std::fs::File;
 

@@ -2,6 +2,9 @@
 //!
 //! `O_DIRECT` takes whole aligned blocks only. So the aligned middle of a transfer goes through a
 //! second descriptor, and its ragged ends through the ordinary one.
+//!
+//! `MountedFile` comes here under `weftio_direct_io`. A large transfer from unaligned memory is
+//! *bounced*: copied through an aligned buffer of ours.
 
 use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd};

@@ -226,7 +226,8 @@ impl FileSystem {
         TABLE.iter().find(|row| row.fuse_names.iter().any(is))
     }
 
-    /// Whether several nodes are known to share it. An untrusted one is only treated as if they did.
+    /// Whether several nodes are known to share it. An untrusted one is only treated as if they
+    /// did.
     pub fn is_known_networked(&self) -> bool {
         self.caching.is_some_and(|caching| caching != UNTRUSTED)
     }

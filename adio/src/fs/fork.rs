@@ -1,7 +1,7 @@
 //! Keeping our locks from outliving their process in a forked child.
 //!
-//! The locks belong to an open file description, which `fork` shares with the child. They would last
-//! until the child, too, had ended. So in the child each of our descriptors is opened anew.
+//! The locks belong to an open file description, which `fork` shares with the child. They would
+//! last until the child, too, had ended. So in the child each of our descriptors is opened anew.
 
 use std::fs::File;
 use std::io::Write;
@@ -24,7 +24,8 @@ pub(crate) struct UnsharedWithChildren(usize);
 impl UnsharedWithChildren {
     pub fn new(file: &File) -> Self {
         static HANDLER: Once = Once::new();
-        // SAFETY: the handler makes only calls that are allowed after a fork, and is never unloaded.
+        // SAFETY: the handler makes only calls that are allowed after a fork, and is never
+        // unloaded.
         HANDLER.call_once(|| unsafe {
             libc::pthread_atfork(None, None, Some(reopen_all));
         });

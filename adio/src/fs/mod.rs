@@ -1,4 +1,8 @@
 //! What the backends for mounted file systems share: everything but the moving of bytes.
+//!
+//! [`MountedFile`] is the [`Device`] for every file that has a path on this machine, local or
+//! networked. The POSIX and io_uring backends supply its [`IoInterface`]. What differs between file
+//! systems is data, in the table of `file_system.rs`.
 
 mod ceph;
 mod client_cache;
@@ -42,7 +46,7 @@ use crate::{
     WriteTransfer,
 };
 
-/// How long a read tries to get past an end of the file that the servers deny.
+/// How long a read is repeated when it ends short of the size that the servers give.
 const LONGEST_STALENESS: Duration = Duration::from_secs(60);
 
 /// A way to move bytes through a descriptor, on the terms of [`Device::write`] and
@@ -128,8 +132,9 @@ impl<I: IoInterface> MountedFile<I> {
             let Some(end) = first_unread(transfers, got).filter(|&end| end < served) else {
                 return Ok(got);
             };
-            // If the kernel did not end the read, the servers did, and it is the size that is stale:
-            // a MooseFS client goes on counting its own writes after another node has cut them off.
+            // If the kernel did not end the read, the servers did, and it is the size that is
+            // stale: a MooseFS client goes on counting its own writes after another node has cut
+            // them off.
             if before.min(cached_size(file)?) > Some(end) {
                 return Ok(got);
             }

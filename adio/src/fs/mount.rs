@@ -1,4 +1,6 @@
 //! Which mount holds a file: its file system, and the options that matter to locks.
+//!
+//! Every open of a regular file asks, in order to find its row in the table of file systems.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};

@@ -1,4 +1,7 @@
 //! Opening a file of this machine, and learning what it is.
+//!
+//! The backends for mounted file systems start with [`Descriptor::open`]. It also sets the layout
+//! of a new file, and tries again while a client's cached idea of the name is out of date.
 
 use std::fs::{self, File, Metadata};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -48,7 +51,8 @@ impl Kind {
 
 /// An open descriptor and the facts about it.
 pub(crate) struct Descriptor {
-    /// It is dropped before the file. `None` for a plain open, which a child may go on using.
+    /// Declared first, so that it is dropped before `file`. `None` for a plain open, which a child
+    /// may go on using.
     pub(super) unshared: Option<UnsharedWithChildren>,
     pub(super) file: File,
     pub(super) kind: Kind,
@@ -177,8 +181,8 @@ impl Descriptor {
         })
     }
 
-    /// A networked file system's device has another number on each node. A local one's may have
-    /// the same on two machines.
+    /// A hash that stands for the file on all nodes. A networked file system's device has another
+    /// number on each node. A local one's may have the same on two machines.
     pub(super) fn identity(&self) -> u64 {
         static BOOT_ID: LazyLock<Option<Vec<u8>>> =
             LazyLock::new(|| fs::read("/proc/sys/kernel/random/boot_id").ok());
@@ -225,7 +229,8 @@ fn open_widest(path: &Path, options: &OpenOptions) -> nix::Result<(File, OFlag)>
             Err(Errno::EACCES | Errno::EPERM) if flags.contains(OFlag::O_RDWR) && !options.read => {
                 flags = (flags - OFlag::O_RDWR) | OFlag::O_WRONLY;
             }
-            // Somebody holds a lease on the file, and has been told to give it up.
+            // Somebody holds a kernel lease (`F_SETLEASE`) on the file, and has been told to give
+            // it up.
             Err(Errno::EAGAIN) if flags.contains(OFlag::O_NONBLOCK) && !options.nonblocking => {
                 flags -= OFlag::O_NONBLOCK;
             }

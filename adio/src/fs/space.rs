@@ -1,4 +1,7 @@
 //! Allocating a file's storage ahead of its data.
+//!
+//! `MPI_File_preallocate` must allocate, even where that means writing zeros. A *reservation* ahead
+//! of a large write is only for speed, leaves the size alone, and may fail unnoticed.
 
 use std::fs::File;
 use std::io;
@@ -12,7 +15,7 @@ use nix::unistd::{Whence, lseek};
 use super::size_limit::size_limit;
 use super::sys::{file_offset, uninterrupted};
 
-/// Below this, reserving costs more than it saves.
+/// Below this many bytes, reserving costs more than it saves.
 const MIN_RESERVATION: u64 = 4 << 20;
 /// Zeros written by one call, where the file system cannot allocate.
 const FILL_CHUNK: usize = 1 << 20;

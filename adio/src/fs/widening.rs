@@ -1,9 +1,9 @@
 //! Writing no byte but those asked for, on a client that would write whole pages.
 //!
-//! Linux's NFS client rounds a write out to the whole of each page that it believes it knows, and so
-//! puts stale bytes, or zeros, over what another node has written next to ours. It does not while
-//! its node holds a range lock on the file (`nfs_can_extend_write`), which is how most writes are
-//! kept exact. The rest come here, and bypass the cache: each then waits for the server.
+//! Linux's NFS client rounds a write out to the whole of each page that it believes it knows, and
+//! so puts stale bytes, or zeros, over what another node has written next to ours. It does not
+//! while its node holds a range lock on the file (`nfs_can_extend_write`), which is how most writes
+//! are kept exact. The rest come here, and bypass the cache: each then waits for the server.
 
 use std::fs::File;
 use std::sync::Mutex;

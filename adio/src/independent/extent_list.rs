@@ -1,4 +1,7 @@
 //! Which bytes of a file's image are to be stored.
+//!
+//! An *image* is a buffer that stands for a range of the file. An aggregator hands its round buffer
+//! to `AdioFile::write_runs` with an [`ExtentList`], which is its coverage bitmap.
 
 use std::ops::Range;
 
@@ -18,7 +21,7 @@ pub trait ExtentList {
         self.runs().map(whole).reduce(ExtentStats::followed_by)
     }
 
-    /// Copies the runs of `image` to `target`, which stands for the outline's `span`.
+    /// Copies the runs of `image` to `target`, which stands for `span` of the image.
     fn overlay(&self, image: &[u8], span: Range<usize>, target: &mut [u8]) {
         for run in self.runs() {
             target[run.start - span.start..run.end - span.start].copy_from_slice(&image[run]);
@@ -32,7 +35,7 @@ impl<I: Iterator<Item = Range<usize>> + Clone> ExtentList for I {
     }
 }
 
-/// A [`ExtentList`] in brief.
+/// An [`ExtentList`] in brief.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ExtentStats {
     /// From the first byte to after the last.

@@ -1,4 +1,8 @@
-//! Independent reads.
+//! Independent reads: ROMIO's `ADIO_ReadStrided`, which `IndependentOp` calls.
+//!
+//! Each block of the file is either sieved or read exactly. A *bridged* read is a sieve without a
+//! copy: one vectored call puts the pieces in place and the gaps in a spare buffer. Nothing here
+//! takes a lock.
 
 use weftio_datatype::{FileImage, Selection, Sink, to_usize};
 

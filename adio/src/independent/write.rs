@@ -1,4 +1,5 @@
-//! Independent writes.
+//! Independent writes: ROMIO's `ADIO_WriteStrided`, which `IndependentOp` calls. Aggregators store
+//! their round buffers through here too.
 //!
 //! A sieve rewrites the gaps between its pieces, which would undo a neighbour's write to them.
 //! So it takes `lock_for_sieve`, and every other write goes through `write_guarded`.
@@ -10,8 +11,9 @@ use weftio_datatype::{FileImage, Selection, Source, to_usize, warm};
 use super::{ExtentList, LONGEST_LIST, Shape, SieveParams, first_block, first_list, is_listable};
 use crate::{AdioFile, Locking, Partial, WriteTransfer};
 
-/// The kernel holds the file's lock while it copies, so it should not wait there for memory.
-/// Within a longer write the processor looks ahead by itself.
+/// Writes of up to this many bytes are first brought into the processor's cache. The kernel holds
+/// the file's lock while it copies, so it should not wait there for memory. Within a longer write
+/// the processor looks ahead by itself.
 const LONGEST_WARMED: usize = 16 << 10;
 
 impl AdioFile {
@@ -45,8 +47,8 @@ impl AdioFile {
         Ok(())
     }
 
-    /// [Announces](crate::Device::expect_write) the start of `extents`, as far as a sieve will write
-    /// every block of it, and returns how many of its bytes that is. Wider holes stay holes.
+    /// [Announces](crate::Device::expect_write) the start of `extents`, as far as a sieve will
+    /// write every block of it, and returns how many of its bytes that is. Wider holes stay holes.
     pub fn expect_sieve(&self, extents: Selection<'_>, params: &SieveParams) -> u64 {
         let (properties, start) = (self.properties(), extents.span().start);
         let (mut len, mut end) = (0, start);

@@ -17,7 +17,8 @@ use super::table::{LockTable, RangeLock};
 use super::watcher::{self, Watched};
 use crate::{Backoff, LockKind, hold};
 
-/// How often the holder looks at the node's words, at the least. That asks no server.
+/// The longest time between two *ticks*, at which the holder looks at the node's words. That asks
+/// no server.
 const LONGEST_TICK: Duration = Duration::from_millis(16);
 /// How long a rank waits for another to start or end the node's lease before it does without.
 const LONGEST_CHANGE: Duration = Duration::from_secs(1);
@@ -33,7 +34,7 @@ pub(super) struct Timing {
 }
 
 impl Timing {
-    /// Starting a lease takes a thread, or 64 locks' time.
+    /// Starting a lease starts a thread, which takes as long as about 64 local locks.
     const LOCAL: Self = Self {
         shortest_term: Duration::from_millis(1),
         longest_term: Duration::from_millis(16),
@@ -46,7 +47,7 @@ impl Timing {
         break_even: 0,
     };
 
-    /// The time within which every holder has looked at the turnstile, twice over.
+    /// A *round*: twice the time within which every holder has looked at the turnstile.
     pub fn round(&self) -> Duration {
         2 * self.longest_term
     }
@@ -130,8 +131,8 @@ impl Lease {
         self.allowed.store(allowed, Relaxed);
     }
 
-    /// Joins the node's lease for `party`, and starts one if that pays. `None` means that the caller
-    /// has to lock for itself.
+    /// Joins the node's lease for `party`, and starts one if that pays. `None` means that the
+    /// caller has to lock for itself.
     #[inline]
     pub(super) fn join(self: &Arc<Self>, party: Party) -> io::Result<Option<Share<'_>>> {
         let mut backoff = Backoff::default();
@@ -243,7 +244,8 @@ impl Lease {
         let (party, timing) = (held.party, &self.timing);
         let mut term = timing.shortest_term;
         if party == Party::Writers {
-            // Also after a lease that fell idle, so that the next outlasts the pauses between writes.
+            // The term grows even if this lease is about to end as idle, so that the next one
+            // outlasts the pauses between writes.
             holding.term = timing.longest_term.min(2 * holding.term);
             term = holding.term;
         }
@@ -259,7 +261,8 @@ impl Lease {
     }
 
     /// Locks the turnstile for a round, so that the other nodes' writers rest at the same time as
-    /// this one's. Another program cannot tell us that it waits, and only then finds no lease at all.
+    /// this one's. Another program cannot tell us that it waits, and only then finds no lease at
+    /// all.
     fn call_a_pause(&self, holding: &mut Holding) {
         if !self.node.start() {
             return;

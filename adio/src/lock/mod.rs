@@ -3,6 +3,11 @@
 //! Independent I/O and the aggregators come in through [`AdioFile::write_guarded`] and
 //! [`AdioFile::lock_for_sieve`], which hide the lease. Atomic mode uses [`AdioFile::lock`].
 //! `docs/architecture.md` states the protocol, and `tests/lease_model.rs` checks it.
+//!
+//! A *sieve* is a write that reads a range, changes its own pieces and writes all of it back. A
+//! *writer* stores exactly its own bytes. A *lease* is one lock that a node holds for all its ranks
+//! over many calls. The *turnstile* is a reserved byte that sieves lock, so that writers' leases
+//! end.
 
 mod fairness;
 mod lease;
@@ -60,7 +65,7 @@ impl AdioFile {
             .ok_or_else(no_locks)
     }
 
-    /// The same, but gives `None` where the file system has no locks.
+    /// As [`lock`](Self::lock), but gives `None` where the file system has no locks.
     pub fn lock_if_supported(
         &self,
         range: Range<u64>,

@@ -54,8 +54,8 @@ impl AdioFile {
         }
     }
 
-    /// The same, for the sieves of all aggregators in one collective step. It starts no lease, which
-    /// would keep the other nodes from theirs in the next step.
+    /// The same, for the sieves of all aggregators in one collective step. It starts no lease,
+    /// which would keep the other nodes from theirs in the next step.
     pub fn lock_for_all_sieves(
         &self,
         span: Range<u64>,
@@ -167,7 +167,8 @@ impl AdioFile {
     }
 }
 
-/// Repeats `attempt` while there is time, and it is refused by this open or for the `passing` reason.
+/// Repeats `attempt` while there is time, and it is refused by this open or for the `passing`
+/// reason.
 fn poll(
     wait: &mut Wait<'_>,
     passing: Refusal,

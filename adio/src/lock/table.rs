@@ -1,4 +1,7 @@
 //! The range locks of one open file, and the flush that has to precede giving one up.
+//!
+//! Every lock request of the lease, the sieves and atomic mode goes through the [`LockTable`]. It
+//! never waits for a lock; its callers poll.
 
 use std::ops::Range;
 use std::sync::atomic::{
@@ -105,7 +108,8 @@ impl LockTable {
         }
     }
 
-    /// Asks who holds a reserved `byte`, or any of a range. Where there are several, the answer may name any.
+    /// Asks who holds a reserved `byte`, or any of a range. Where there are several, the answer may
+    /// name any.
     pub(super) fn holder(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
         if self.device.properties().blind_queries {
             return self.holder_by_trial(byte);

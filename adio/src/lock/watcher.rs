@@ -1,4 +1,7 @@
 //! The one thread of a process that ends its leases. It runs only while there are any.
+//!
+//! A rank that starts a lease registers it here. The thread then *ticks* each lease at the times
+//! that it asks for, so that a lease ends even if the program makes no further call.
 
 use std::sync::{Arc, Mutex, Weak};
 use std::thread::{self, JoinHandle};

@@ -31,7 +31,8 @@ enum Guard<'a> {
 }
 
 impl AdioFile {
-    /// Writes `transfers`, which ascend, so that no sieve undoes them and they change no other byte.
+    /// Writes `transfers`, which ascend, so that no sieve undoes them and they change no other
+    /// byte.
     #[inline]
     pub fn write_guarded(
         &self,

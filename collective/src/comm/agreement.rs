@@ -1,4 +1,7 @@
 //! Making one rank's error known to all, so that a collective call ends alike everywhere.
+//!
+//! Accesses, the other collective methods of `File` and the MésoNH layer all use this, each with
+//! its own type of error. When no rank has failed, an *agreement* is a single reduction.
 
 use std::array;
 
@@ -32,7 +35,8 @@ impl Comm {
         self.agree_with_max(mine, []).map(|(value, [])| value)
     }
 
-    /// The same, in an exchange that also finds the greatest of each of `words` over all ranks.
+    /// As [`agree_on_error`](Self::agree_on_error), in an exchange that also finds the greatest of
+    /// each of `words` over all ranks.
     pub fn agree_with_max<T, E: SharedError, const N: usize>(
         &mut self,
         mine: Result<T, E>,

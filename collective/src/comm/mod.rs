@@ -2,6 +2,10 @@
 //!
 //! This file makes one and manages its memory. `collectives.rs` has its reductions, which are named
 //! after MPI's, and `agreement.rs` the one way in which ranks agree on an error.
+//!
+//! A node's ranks share two pieces of memory: the small *control segment*, and the collective
+//! buffer, which is made when a call first needs it. In the *flat map* each rank counts as a node
+//! of its own, so that all data goes by messages.
 
 mod agreement;
 mod collectives;
@@ -23,11 +27,13 @@ use crate::shm::{
 };
 use crate::transport::{NoTransport, Transport, allgather, to_bytes, to_words};
 
-/// The control segment holds the counter and the lease's words, on cache lines of their own, then
-/// the words of two [`ShmSync`]s and of the [`NodeComm`], and the write-combining buffer.
+/// Offsets in the control segment, in bytes. It holds the shared file pointer's counter and the
+/// lease's words, on cache lines of their own, then the words of two [`ShmSync`]s and of the
+/// [`NodeComm`], and the write-combining buffer.
 const LEASE_AT: usize = 128;
 const SYNC_AT: usize = 256;
-/// An idle communicator keeps buffers up to this size, so that the next file need not fault them in.
+/// An idle communicator keeps buffers up to this size, so that the next file need not fault them
+/// in.
 const KEPT_BUFFER_BYTES: usize = 32 << 20;
 
 /// The ranks that access a file together. Every method that takes `&mut self` is collective.

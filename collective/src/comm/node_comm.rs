@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use super::Comm;
 use crate::shm::SharedWords;
 
-/// A communicator that sends no message, and the count of the calls that each rank has posted on it.
+/// A communicator that sends no message, and the count of the calls that each rank has posted on
+/// it.
 ///
 /// A thread that entered a call too early would wait there for the other ranks, so a process would
 /// need a thread for each open file. Instead the node's first rank begins a call once all have

@@ -1,4 +1,7 @@
 //! One arrangement of a communicator's ranks into nodes, and the memory that goes with it.
+//!
+//! A `Comm` has the real arrangement, and on demand a flat one: for when a node cannot have its
+//! shared buffer, or overlapping writes must be put in rank order.
 
 use std::sync::Arc;
 

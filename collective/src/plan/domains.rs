@@ -1,4 +1,8 @@
 //! File domains: which aggregator handles which bytes, and in which round.
+//!
+//! ROMIO's `ADIOI_Calc_file_domains` gives each aggregator one contiguous part of the region. Here
+//! the blocks go round, as in its Lustre driver, so a byte's aggregator follows from its offset
+//! alone. `two_phase::run` makes the domains for each step.
 
 use std::ops::Range;
 
@@ -6,7 +10,7 @@ use weftio_datatype::Selection;
 
 use super::{FsInfo, ROUNDS_IN_FLIGHT};
 
-/// Larger round ranges only cost memory.
+/// The most bytes in a round range. Larger ones would only cost memory.
 const LARGEST_ROUND: u64 = 64 << 20;
 /// A small access is not spread over the aggregators in shares smaller than this.
 const SMALLEST_SHARE: u64 = 64 << 10;
@@ -58,7 +62,8 @@ impl FileDomains {
         self.round_len
     }
 
-    /// All offsets at which round ranges start, or-ed together.
+    /// A number whose lowest set bit gives the largest power of two that divides the start of every
+    /// round range.
     pub fn alignment_bits(&self) -> u64 {
         self.block | self.round_len
     }

@@ -1,13 +1,19 @@
 //! The few words that a rank tells the others about its access.
+//!
+//! A *piece* is a run of consecutive bytes of the file. A rank's *span* reaches from its first byte
+//! to its last, and the *region* does so for all ranks. Patterns merge in any grouping, so one
+//! reduction gives the total, from which `choose` picks a strategy.
 
 use std::ops::Range;
 
 use weftio_datatype::{Fingerprint, Selection};
 
-/// Pieces further apart than this, on average, gain nothing from sharing a transfer.
+/// Pieces more than this many bytes apart, on average, gain nothing from sharing a transfer.
 const SPARSE_GAP: u64 = 64 << 10;
-/// Reading this much more for each piece costs more than finding out which bytes are wanted.
+/// Reading this many unwanted bytes for each piece costs more than finding out which bytes are
+/// wanted.
 const WIDE_GAP: u64 = 1 << 10;
+/// At how many places of a sparse access the distance between pieces is measured.
 const SAMPLES: u64 = 8;
 
 /// The accesses of one or more ranks, in constant space.
@@ -25,7 +31,8 @@ pub struct AccessPattern {
     spans: u64,
     /// Ranks with something to move.
     pub ranks: u64,
-    /// All offsets and lengths, or-ed together.
+    /// All offsets and lengths, or-ed together. The lowest set bit is the largest power of two that
+    /// divides them all.
     pub alignment_bits: u64,
     fingerprint: Fingerprint,
     /// The ranks' spans are known to lie apart. Whether that shows depends on the order of merging,
@@ -65,7 +72,7 @@ impl AccessPattern {
         }
     }
 
-    /// The accesses of both.
+    /// The pattern of both sets of ranks together.
     pub fn merge(self, other: Self) -> Self {
         Self {
             start: self.start.min(other.start),

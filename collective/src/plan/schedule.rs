@@ -1,4 +1,7 @@
 //! The order in which nodes and aggregators meet within a round.
+//!
+//! The pipeline follows an [`ExchangeSchedule`] in each round. A *step* here is one turn of that
+//! schedule, and aggregators go by their place in the list of aggregators, not by rank.
 
 use super::Topology;
 

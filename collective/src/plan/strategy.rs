@@ -1,4 +1,8 @@
 //! The choice, for each call, of whether to exchange data.
+//!
+//! `CollectiveOp` calls [`choose`] on every rank with the same inputs. ROMIO asks only whether the
+//! ranks' accesses interleave; this also weighs the size of the pieces and the kind of file system.
+//! The first rule that applies wins, and its reason appears in the report.
 
 use std::ops::Range;
 
@@ -10,7 +14,7 @@ use super::topology::matching;
 /// The user's say in the choice: `romio_cb_read` or `romio_cb_write`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum CbMode {
-    /// None.
+    /// Aggregate where that is expected to pay.
     Automatic,
     /// Aggregate wherever possible.
     Enable,
@@ -107,15 +111,16 @@ impl AccessParams<'_> {
     }
 }
 
-/// Up to this many pieces a rank are moved sooner by their own node than through another.
+/// If the ranks have at most this many pieces each on average, their own nodes move them sooner
+/// than an aggregator on another would.
 const FEW_PIECES: u64 = 2;
 /// Reading the page cache this many times over beats passing its bytes between distant cores.
 const CHEAP_REREADS: u64 = 3;
 
 impl FsInfo {
-    /// What file domains are cut by. Without a stripe count (MooseFS's 64 MiB chunks), alignment
-    /// only keeps two writers out of one chunk. Reads ignore it: with domains that large, one
-    /// aggregator would do all the reading.
+    /// The facts by which file domains are cut. Without a stripe count (MooseFS's 64 MiB chunks),
+    /// alignment only keeps two writers out of one chunk. Reads ignore it: with domains that large,
+    /// one aggregator would do all the reading.
     #[must_use]
     pub fn for_domains(self, direction: Direction) -> Self {
         let matters = |stripe: &Stripe| direction == Direction::Write || stripe.factor.is_some();
@@ -125,7 +130,7 @@ impl FsInfo {
         }
     }
 
-    /// The length from which a piece is worth a call of its own.
+    /// The length in bytes from which a piece is worth a system call of its own.
     fn large_piece(&self, direction: Direction) -> u64 {
         match direction {
             _ if self.slow_calls => 1 << 20,

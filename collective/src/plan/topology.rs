@@ -1,4 +1,7 @@
 //! Which ranks share a node, and which of them aggregate.
+//!
+//! `Comm::form` builds the [`Topology`] once, and each change of hints asks it for the aggregators,
+//! as ROMIO does with `cb_nodes` and `cb_config_list`.
 
 use weftio_adio::Stripe;
 
@@ -97,7 +100,8 @@ impl Topology {
     }
 }
 
-/// The largest multiple or divisor of the stripe count up to `available`, unless that idles over half.
+/// How many of the `available` aggregators to use, so that each keeps to its own servers: the
+/// largest multiple or divisor of the stripe count, unless that would leave over half idle.
 pub(super) fn matching(available: usize, stripe: Option<Stripe>) -> usize {
     let servers = stripe
         .and_then(|stripe| stripe.factor)

@@ -1,4 +1,7 @@
 //! The collective buffer, which `cb_buffer_size` sizes: where a node assembles each round.
+//!
+//! `Comm::reserve` makes it, and the pipeline uses it. It is an array of *slots*. Each is a
+//! [`RoundBuffer`]: the bytes of one round range, and a bitmap of those in use.
 
 use std::sync::atomic::AtomicU64;
 use std::{mem, slice};
@@ -50,7 +53,7 @@ impl CollectiveBuffer {
         }
     }
 
-    /// Data starts on a page, as `O_DIRECT` needs.
+    /// The bytes from one slot to the next. Each slot's data starts on a page, as `O_DIRECT` needs.
     fn stride(capacity: usize) -> usize {
         let words = (1 + capacity.div_ceil(64)) * mem::size_of::<u64>();
         capacity.next_multiple_of(PAGE) + words.next_multiple_of(PAGE)
@@ -68,6 +71,8 @@ impl<'a> RoundBuffer<'a> {
         unsafe { FileImage::from_raw(offset, self.data, self.capacity) }
     }
 
+    /// The slot's bytes, for the one rank that writes them to the file or packs them.
+    ///
     /// # Safety
     /// No rank writes the slot while the slice lives.
     pub unsafe fn bytes(&self) -> &'a [u8] {
@@ -75,6 +80,8 @@ impl<'a> RoundBuffer<'a> {
         unsafe { slice::from_raw_parts(self.data, self.capacity) }
     }
 
+    /// The slot's bytes, for the aggregator to read the file into.
+    ///
     /// # Safety
     /// No other rank uses the slot while the slice lives.
     pub unsafe fn bytes_mut(&self) -> &'a mut [u8] {

@@ -1,4 +1,7 @@
 //! Whether a node has a core for each of its ranks.
+//!
+//! `ShmSync` merges the ranks' affinity masks to find out. On a node with too few cores, a rank
+//! that spins keeps the one that it waits for from running.
 
 use std::array;
 

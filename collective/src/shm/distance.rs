@@ -3,6 +3,9 @@
 //! Between sockets or chiplets a cache line takes several times as long to move, and other ways of
 //! copying win. A virtual machine hides its real topology and changes it, so the time is measured.
 //! Between two chiplets an exchange takes up to three times as long as within one.
+//!
+//! One rank lays a *trail*, a short linked list with one step on each cache line, and another times
+//! how long it takes to follow. `CollectiveOp` asks for this before a large interleaved access.
 
 use std::hint::black_box;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

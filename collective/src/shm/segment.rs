@@ -33,10 +33,11 @@ pub(crate) struct Segment {
 
 // SAFETY: the mapping belongs to no thread, and is reached through atomics or raw pointers only.
 unsafe impl Send for Segment {}
-// SAFETY: as above.
+// SAFETY: through `&Segment` a thread gets only atomics, or raw pointers whose users must order
+// their accesses themselves.
 unsafe impl Sync for Segment {}
 
-/// Keeps a segment's key valid.
+/// Keeps the creator's descriptor open, and so the key valid, until the other ranks have attached.
 pub(crate) struct Offer {
     pub key: ShmKey,
     _file: File,

@@ -1,4 +1,7 @@
 //! Where the ranks of a node merge small writes, for one of them to write.
+//!
+//! `small.rs` fills and writes this buffer. It lies in the control segment, so a small call needs
+//! no collective buffer.
 
 use std::ops::Range;
 use std::slice;

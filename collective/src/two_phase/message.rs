@@ -1,10 +1,16 @@
-//! What travels between nodes: a description of some bytes of a round range, and those bytes, packed.
+//! What travels between nodes: a description of some bytes of a round range, and those bytes,
+//! packed.
+//!
+//! A write sends the description and then the bytes. A read sends the description as its request,
+//! and gets the bytes back. Offsets count from the start of the round range, and an *image* is a
+//! buffer that stands for that range.
 
 use std::ops::Range;
 
 use weftio_datatype::{FileImage, Layout, Selection, Source};
 
-/// A strided run with fewer runs is copied run by run, rather than handed to a kernel.
+/// A `StridedRun` of fewer runs than this is copied run by run, since setting up a copy kernel
+/// would cost more.
 const SHORTEST_KERNEL_SERIES: usize = 16;
 
 /// `count` runs of `len` bytes, `stride` apart.
@@ -52,8 +58,8 @@ impl StridedRun {
     }
 }
 
-/// Strided runs as variable-length integers (gap, length, count, stride if needed), ended by a length of 0.
-/// A regular pattern takes a few bytes, whatever its number of runs.
+/// Strided runs as variable-length integers (gap, length, count, stride if needed), ended by a
+/// length of 0. A regular pattern takes a few bytes, whatever its number of runs.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Description<'a>(&'a [u8]);
 

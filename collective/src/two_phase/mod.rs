@@ -1,6 +1,8 @@
 //! Two-phase I/O: the ranks exchange data with a few *aggregators*, which access the file.
 //!
-//! [`run`] tells one step of such an access from start to end.
+//! [`run`] tells one step of such an access from start to end. `CollectiveOp` calls it when the
+//! ranks have chosen to aggregate. Its counterparts in ROMIO are `ADIOI_Exch_and_write` and
+//! `ADIOI_Read_and_exch`, with the planning before them.
 
 mod coverage;
 mod message;

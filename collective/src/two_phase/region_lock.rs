@@ -1,7 +1,7 @@
 //! The one lock that the first aggregator may hold for all ranks during a collective step.
 //!
-//! Most steps need none: their writers join their nodes' leases. It is taken for an atomic step that
-//! does not have the file to itself, and for a write whose holes the aggregators may sieve.
+//! Most steps need none: their writers join their nodes' leases. It is taken for an atomic step
+//! that does not have the file to itself, and for a write whose holes the aggregators may sieve.
 
 use std::io;
 

@@ -1,4 +1,9 @@
 //! Finds the rounds that have data, a stretch at a time.
+//!
+//! The pipeline runs only those, so a sparse access costs no time for its gaps. A *stretch* is 64
+//! consecutive rounds, and one exchange *searches* it: each node gives a bit for each round. No
+//! exchange is needed if the region is known to have no holes on a single node, or if
+//! `mpiio_coll_contiguous` claims so of a read.
 
 use weftio_datatype::{Layout, Selection};
 

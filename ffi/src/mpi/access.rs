@@ -1,4 +1,8 @@
 //! Reads and writes (MPI 4.1, §14.4): a table of names, and one path for each kind of completion.
+//!
+//! The macros below export every access call of the standard. Each gathers its arguments in an
+//! [`Operation`], and goes to `blocking`, `nonblocking`, or the `begin` and `end` of a split
+//! collective.
 
 use std::ffi::{c_int, c_void};
 use std::sync::Arc;
@@ -102,8 +106,11 @@ struct Operation {
 }
 
 impl Operation {
+    /// Checks the arguments, and describes the program's memory.
+    ///
     /// # Safety
-    /// The program keeps the memory for the access, as the standard requires, throughout `'a`.
+    /// The datatype is null or a handle that the host can examine. The program keeps the memory for
+    /// the access, as the standard requires, throughout `'a`.
     #[inline]
     unsafe fn buffer<'a>(&self) -> Result<Buffer<'a>> {
         let count = u64::try_from(self.count).map_err(|_| {
@@ -112,7 +119,8 @@ impl Operation {
                 format!("the count is negative ({})", self.count),
             )
         })?;
-        // SAFETY: the contract of the module.
+        // SAFETY: MPI requires the program to pass a null or valid datatype handle, and
+        // `decode::committed` rejects null.
         let datatype = unsafe { decode::committed(self.datatype, &Datarep::Native) }?;
         if let Position::At(offset) = self.access.position {
             not_negative(offset.cast_signed(), "offset")?;
@@ -127,7 +135,8 @@ impl Operation {
                 "the buffer is a null pointer",
             ));
         }
-        // SAFETY: the caller's promise; the type has been decoded, so it is valid.
+        // SAFETY: the caller lends the memory for `'a`, and the type has been decoded, so it is
+        // valid.
         let buffer = unsafe {
             Buffer::from_raw(
                 self.direction,
@@ -146,21 +155,31 @@ impl Operation {
     }
 }
 
+/// # Safety
+/// The operation's memory and datatype are valid for the call, and `status` is null, ignored or
+/// writable.
 unsafe fn blocking(call: &Call, operation: Operation, status: *mut MPI_Status) -> Result<()> {
     let file = call.file()?;
-    // SAFETY: the contract of the module; the access ends within this call.
+    // SAFETY: the access ends within this call, for which the program lends its memory and its
+    // status.
     unsafe {
         let transfer = file.transfer_raw(operation.access, operation.direction, operation.buffer());
         report(transfer.unwrap_or_else(AccessResult::from), status)
     }
 }
 
+/// # Safety
+/// `status` is null, `MPI_STATUS_IGNORE` or writable.
 unsafe fn report(transfer: AccessResult, status: *mut MPI_Status) -> Result<()> {
-    // SAFETY: the contract of the module.
+    // SAFETY: the caller passes a status that is writable unless it is null or ignored, and
+    // `status::set` skips those two.
     unsafe { status::set(status, transfer.bytes) };
     transfer.into_result().map(drop)
 }
 
+/// # Safety
+/// The operation's datatype is valid for the call and its memory until the request completes, and
+/// `request` is null or writable.
 unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Request) -> Result<()> {
     let entry = call.entry()?;
     let (handler, handle) = (Arc::clone(&entry.handler), Handle(call.handle));
@@ -171,7 +190,8 @@ unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Reque
             codes::code_of(error),
         )
     });
-    // SAFETY: the contract of the module; the program keeps the memory until the request completes.
+    // SAFETY: `put` rejects a null `request`. MPI forbids the program to touch the memory until the
+    // request completes, which is after the last use of the buffer.
     unsafe {
         let buffer = put(request, null_request()).and_then(|()| operation.buffer());
         let pending = entry
@@ -181,6 +201,8 @@ unsafe fn nonblocking(call: &Call, operation: Operation, request: *mut MPI_Reque
     }
 }
 
+/// # Safety
+/// The operation's memory and datatype are valid for the call.
 unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
     let entry = call.entry()?;
     let mut split = lock(&entry.split);
@@ -189,7 +211,8 @@ unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
             ErrorClass::Request,
             "a split collective access has already begun",
         )),
-        // SAFETY: the contract of the module; the access ends within this call.
+        // SAFETY: the whole access is made within this call, for which the program lends its
+        // memory.
         None => unsafe { operation.buffer() },
     };
     let transfer = entry
@@ -202,6 +225,8 @@ unsafe fn begin(call: &Call, operation: Operation) -> Result<()> {
     Ok(())
 }
 
+/// # Safety
+/// `status` is null, `MPI_STATUS_IGNORE` or writable.
 unsafe fn end(call: &Call, kind: Kind, status: *mut MPI_Status) -> Result<()> {
     let entry = call.entry()?;
     let SplitCollective(begun, transfer) = lock(&entry.split)
@@ -210,6 +235,6 @@ unsafe fn end(call: &Call, kind: Kind, status: *mut MPI_Status) -> Result<()> {
     if begun != kind {
         entry.file.note(Slip::WrongSplitEnd);
     }
-    // SAFETY: the contract of the module.
+    // SAFETY: `status` is the program's, which MPI requires to be writable or ignored.
     unsafe { report(transfer, status) }
 }

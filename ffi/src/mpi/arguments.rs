@@ -1,4 +1,7 @@
 //! Checks and conversions of C arguments.
+//!
+//! The exported functions use these, so that a null pointer or a negative size becomes
+//! `MPI_ERR_ARG` and not a crash.
 
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::mem::MaybeUninit;
@@ -16,7 +19,8 @@ pub fn bad_argument(cause: impl Into<String>) -> Error {
 /// # Safety
 /// `pointer` is null or writable for `'a`.
 pub unsafe fn out<'a, T>(pointer: *mut T) -> Result<&'a mut MaybeUninit<T>> {
-    // SAFETY: the caller's promise.
+    // SAFETY: `as_mut` rejects null, any other pointer is writable for `'a`, and a `MaybeUninit`
+    // asks nothing of the present content.
     unsafe { pointer.cast::<MaybeUninit<T>>().as_mut() }
         .ok_or_else(|| bad_argument("the pointer for a result is null"))
 }
@@ -26,7 +30,7 @@ pub unsafe fn out<'a, T>(pointer: *mut T) -> Result<&'a mut MaybeUninit<T>> {
 /// # Safety
 /// `pointer` is null or writable.
 pub unsafe fn put<T>(pointer: *mut T, value: T) -> Result<()> {
-    // SAFETY: the caller's promise.
+    // SAFETY: the pointer is null or writable, and the reference ends with this statement.
     unsafe { out(pointer) }?.write(value);
     Ok(())
 }
@@ -39,7 +43,7 @@ pub unsafe fn string<'a>(pointer: *const c_char, what: &str) -> Result<&'a OsStr
     if pointer.is_null() {
         return Err(bad_argument(format!("the {what} is a null pointer")));
     }
-    // SAFETY: the caller's promise.
+    // SAFETY: the pointer is not null, so the caller has passed a C string that lasts for `'a`.
     Ok(OsStr::from_bytes(
         unsafe { CStr::from_ptr(pointer) }.to_bytes(),
     ))

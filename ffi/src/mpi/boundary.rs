@@ -1,4 +1,8 @@
 //! The one way out to C: no panic passes, and an error goes to the right handler.
+//!
+//! `export!` runs the body of each `MPI_File_*` function inside [`call`]. That looks up the handle,
+//! makes room on the stack, and gives any error to the file's handler, or to that of
+//! `MPI_FILE_NULL` if there is no file (MPI 4.1, §14.7).
 
 use std::ffi::c_int;
 use std::panic::{self, AssertUnwindSafe};

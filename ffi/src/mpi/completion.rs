@@ -101,7 +101,8 @@ unsafe fn complete(
     if !grequest::any_is_watched() || requests.is_null() || count <= 0 {
         return call();
     }
-    // SAFETY: the caller's promise. The host changes the array only during `call`.
+    // SAFETY: `requests` is not null, so it has `count` elements. The host changes them only during
+    // its call, and no slice is kept across that.
     let current = || unsafe { slice::from_raw_parts(requests, count.cast_unsigned() as usize) };
     let before = current().to_vec();
     if let Err(code) = waits.for_own(&before) {
@@ -121,7 +122,7 @@ unsafe fn complete(
         let index = *indices.get(&grequest::key_of(failed.request()?))?;
         Some((index, failed.raise())).filter(|&(_, code)| code != sys::W_SUCCESS)
     });
-    // SAFETY: the caller's promise.
+    // SAFETY: the pointers in `errors` are those of the call that has just returned `code`.
     unsafe { errors.store(code, before.len(), &raised.collect()) }
 }
 

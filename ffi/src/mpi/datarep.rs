@@ -1,4 +1,7 @@
 //! User-defined data representations (MPI 4.1, §14.5.3).
+//!
+//! `MPI_Register_datarep` wraps the program's C or Fortran callbacks as a [`Converter`], which
+//! `weftio` calls during each access through a view with that name.
 
 use std::ffi::{OsStr, c_char, c_int, c_void};
 use std::ops::Range;
@@ -26,7 +29,8 @@ pub type FortranConvert<Count> = unsafe extern "C" fn(
 );
 pub type FortranExtent = unsafe extern "C" fn(*mut c_int, *mut MPI_Aint, *mut MPI_Aint, *mut c_int);
 
-/// The program's functions, those that convert as (read, write), and its extra state.
+/// The program's conversion functions (for reading, then for writing), its extent function, and its
+/// extra state.
 pub enum Callbacks<Count> {
     C([Option<CConvert<Count>>; 2], CExtent, Handle<*mut c_void>),
     Fortran([Option<FortranConvert<Count>>; 2], FortranExtent, MPI_Aint),
@@ -45,7 +49,8 @@ fn checked(code: c_int, function: &str) -> Result<()> {
 impl<Count: From<c_int>> Converter for Callbacks<Count> {
     fn size_of(&self, predefined: MPI_Datatype) -> Result<u32> {
         let (mut extent, mut code) = (0, sys::W_SUCCESS);
-        // SAFETY: the program registered the function for this use.
+        // SAFETY: the program registered an extent function with this signature, and the results go
+        // to local variables.
         unsafe {
             match *self {
                 Self::C(_, function, state) => code = function(predefined, &mut extent, state.0),
@@ -88,7 +93,8 @@ impl<Count: From<c_int>> Converter for Callbacks<Count> {
         let (mut position, file, mut code) =
             (items.start.cast_signed(), file.as_mut_ptr(), sys::W_SUCCESS);
         let unregistered = "the caller has asked `converts`";
-        // SAFETY: the program registered the function for this use, and the caller vouches for the memory.
+        // SAFETY: the program registered the function for this use, and the caller vouches for the
+        // memory.
         unsafe {
             match *self {
                 Self::C(functions, _, state) => {
@@ -114,7 +120,7 @@ impl<Count: From<c_int>> Converter for Callbacks<Count> {
     }
 }
 
-/// `callbacks` is `None` if the extent function is missing.
+/// Checks and registers a representation. `callbacks` is `None` if the extent function is missing.
 pub fn register<Count: From<c_int> + 'static>(
     name: &OsStr,
     callbacks: Option<Callbacks<Count>>,

@@ -1,4 +1,8 @@
 //! File error handlers (MPI 4.1, §9.3.3 and §14.7).
+//!
+//! Each open file has a [`HandlerSlot`], which starts as a copy of the one for `MPI_FILE_NULL`.
+//! `boundary.rs` invokes it. `MPI_Error_string` is intercepted here too, so that a code's text can
+//! name the file and the cause.
 
 use std::ffi::{c_char, c_int};
 use std::panic;
@@ -134,7 +138,8 @@ unsafe fn describe(code: c_int, text: *mut c_char, len: *mut c_int, outcome: c_i
     if let (sys::W_SUCCESS, Ok(Some(message))) =
         (outcome, panic::catch_unwind(|| codes::message_for(code)))
     {
-        // SAFETY: the caller's promise; no message is longer.
+        // SAFETY: the host has succeeded, so `text` has room for `MPI_MAX_ERROR_STRING` bytes and
+        // `len` is writable. `message_for` gives no longer message.
         unsafe {
             text.copy_from_nonoverlapping(message.as_ptr(), message.count_bytes() + 1);
             *len = message.count_bytes().try_into().unwrap_or(0);

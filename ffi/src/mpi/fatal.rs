@@ -1,4 +1,6 @@
 //! Ending the job on a fatal error, with the reason given.
+//!
+//! A file's handler comes here if it is `MPI_ERRORS_ARE_FATAL` or `MPI_ERRORS_ABORT`.
 
 use std::ffi::c_int;
 use std::io::{self, Write};

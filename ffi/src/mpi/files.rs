@@ -1,4 +1,7 @@
 //! File manipulation (MPI 4.1, §14.2) and consistency (§14.6).
+//!
+//! Each export converts its arguments and calls the method of `weftio::File` that has its name as
+//! an alias. In a collective call a bad argument is passed on as an error, so that no rank hangs.
 
 use std::ffi::{c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
@@ -66,6 +69,9 @@ export! {
     fn MPI_File_sync(fh: MPI_File) on fh => |call| call.file()?.sync();
 }
 
+/// # Safety
+/// `name` is null or a C string, `fh` is null or writable, and the host can examine `comm` and
+/// `hints` unless they are null.
 unsafe fn open(
     comm: MPI_Comm,
     name: *const c_char,
@@ -74,9 +80,11 @@ unsafe fn open(
     fh: *mut MPI_File,
 ) -> Result<()> {
     check_running()?;
-    // The Fortran bindings may have started MPI without us.
+    // Registers `MPI_ERR_TIMEDOUT`, in case the Fortran bindings have started MPI without calling
+    // our `MPI_Init`.
     codes::timed_out();
-    // SAFETY: the contract of the module.
+    // SAFETY: each call checks its pointer or handle for null, and MPI requires any other to be
+    // valid. MPI is running, as `info::entries` needs.
     unsafe {
         let name = string(name, "file name");
         let hints = put(fh, null_file())
@@ -92,8 +100,10 @@ unsafe fn open(
     }
 }
 
+/// # Safety
+/// `fh` is null or writable.
 unsafe fn close(call: &mut Call, fh: *mut MPI_File) -> Result<()> {
-    // SAFETY: the contract of the module.
+    // SAFETY: `out` rejects null, and any other `fh` is the program's variable for the handle.
     let handle = unsafe { out(fh) }?;
     let closed = call.take_entry()?.file.close();
     if host::is_running() {

@@ -1,5 +1,8 @@
 //! The two Fortran calls that take procedures. The hosts' bindings either bypass the C entry
 //! points for these, or pass on a Fortran procedure as if it were a C function.
+//!
+//! So weftio defines their Fortran symbols itself. Every other Fortran call reaches our C symbols
+//! through the host's bindings.
 
 use std::ffi::{CStr, OsStr, c_int};
 use std::mem::MaybeUninit;
@@ -24,7 +27,8 @@ macro_rules! aliases {
         const _: () = {
             #[unsafe(export_name = $name)]
             unsafe extern "C" fn alias($($argument: $type),+) {
-                // SAFETY: the contract of the module.
+                // SAFETY: the arguments are the Fortran program's, unchanged, and the target
+                // expects just those.
                 unsafe { $target($($argument),+) }
             }
         };
@@ -64,7 +68,8 @@ unsafe fn create_errhandler(
     handler: *mut c_int,
     ierror: *mut c_int,
 ) {
-    // SAFETY: the contract of the module; the handle is new.
+    // SAFETY: Fortran passes `handler` and `ierror` by reference, or null for an absent `ierror`.
+    // The handle that is converted has just been made, so it is valid.
     unsafe {
         let create = |_: &mut _| {
             put(
@@ -103,14 +108,17 @@ unsafe fn register_datarep<Count: From<c_int> + 'static>(
             extent.map(|extent| Callbacks::Fortran(functions, extent, state)),
         )
     });
-    // SAFETY: the contract of the module.
+    // SAFETY: Fortran passes `ierror` by reference, or null if it is absent.
     unsafe { set_ierror(ierror, code) };
 }
 
-/// In `mpi_f08` the argument is optional.
+/// Stores `code` in `ierror`, which is optional in `mpi_f08`.
+///
+/// # Safety
+/// `ierror` is null or writable.
 unsafe fn set_ierror(ierror: *mut c_int, code: c_int) {
     if !ierror.is_null() {
-        // SAFETY: the contract of the module.
+        // SAFETY: `ierror` is not null, so it points to the program's integer.
         unsafe { ierror.write(code) };
     }
 }

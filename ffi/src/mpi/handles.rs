@@ -68,7 +68,7 @@ pub fn insert(file: File) -> MPI_File {
     static HOOKS: Once = Once::new();
     HOOKS.call_once(|| {
         host::at_finalize(flush_all);
-        // SAFETY: the library is never unloaded.
+        // SAFETY: the library is never unloaded, so `close_all` still exists at exit.
         unsafe { libc::atexit(close_all) };
     });
     let view_types = Mutex::new([KeptType::byte(), KeptType::byte()]);
@@ -107,8 +107,9 @@ pub fn remove(handle: MPI_File) -> Option<Entry> {
     }
 }
 
-/// Files left open lose nothing. They stay usable, since libraries such as HDF5 close theirs in
-/// finalisation callbacks of their own, which may run after this one.
+/// Runs at the start of `MPI_Finalize`, so that files left open lose nothing. They stay usable,
+/// since libraries such as HDF5 close theirs in finalisation callbacks of their own, which may run
+/// after this one.
 fn flush_all() {
     for entry in reading(|table| table.entries.values().cloned().collect::<Vec<_>>()) {
         entry.file.flush().unwrap_or_else(|error| warn(&error));
@@ -116,7 +117,8 @@ fn flush_all() {
     grequest::complete_finished();
 }
 
-/// After `MPI_Finalize` no rank uses a file any more, so each may remove what a close would.
+/// Runs at exit. After `MPI_Finalize` no rank uses a file any more, so each may remove what a close
+/// would.
 extern "C" fn close_all() {
     // A panic has been printed, and the process is ending anyway.
     let _ = panic::catch_unwind(|| {

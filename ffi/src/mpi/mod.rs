@@ -1,4 +1,7 @@
-//! `MPI_File_*` and `MPI_Register_datarep`.
+//! `MPI_File_*` and `MPI_Register_datarep`, which C programs and the hosts' Fortran bindings call.
+//!
+//! `export!` defines a function that replaces the host's. `pass_on!` defines one that does
+//! something of ours around a call of the host's.
 //!
 //! # Safety
 //! Every function here trusts its caller as the MPI standard does: a pointer is null or valid for
@@ -20,7 +23,8 @@ macro_rules! export {
 
             #[allow(unused_unsafe, clippy::too_many_arguments)]
             unsafe extern "C-unwind" fn own($($argument: $type),*) -> $result {
-                // SAFETY: the contract of this module.
+                // SAFETY: the body uses the program's arguments as the standard describes them, and
+                // MPI requires each pointer and handle to be null or valid for that use.
                 unsafe { $body }
             }
 
@@ -31,13 +35,15 @@ macro_rules! export {
                     let profiler = crate::mpi::profiler::behind(stringify!($name));
                     profiler.map_or(own, |address| std::mem::transmute::<weftio::host::library::Address, Call>(address))
                 });
-                // SAFETY: the same contract.
+                // SAFETY: the target is `own` or a profiler's wrapper of the same MPI function, and
+                // gets the program's arguments unchanged.
                 unsafe { TARGET($($argument),*) }
             }
 
             #[unsafe(export_name = concat!("P", stringify!($name)))]
             unsafe extern "C-unwind" fn profiling($($argument: $type),*) -> $result {
-                // SAFETY: the same contract.
+                // SAFETY: MPI asks the same of the arguments under both names, and they are passed
+                // on unchanged.
                 unsafe { own($($argument),*) }
             }
         };
@@ -57,7 +63,8 @@ macro_rules! pass_on {
             use weftio::host::library::{self, Address};
 
             type Call = unsafe extern "C-unwind" fn($($type),+) -> std::ffi::c_int;
-            // SAFETY: the name has one NUL, at its end, and the standard gives the symbol this type.
+            // SAFETY: the name has one NUL, at its end, and the standard gives the symbol this
+            // type.
             static NEXT: std::sync::LazyLock<Option<Call>> = std::sync::LazyLock::new(|| unsafe {
                 let name = std::ffi::CStr::from_ptr(concat!($symbol, "\0").as_ptr().cast());
                 std::mem::transmute::<Option<Address>, Option<Call>>(library::next_symbol(name))

@@ -1,7 +1,8 @@
 //! Finds a PMPI profiler that the loader has put behind weftio (MPI 4.1, §15.2).
 //!
 //! That happens to one that is linked into a program which weftio is preloaded under. Our
-//! `MPI_File_x` then hands the call to the profiler's, whose call of `PMPI_File_x` comes back to us.
+//! `MPI_File_x` then hands the call to the profiler's, whose call of `PMPI_File_x` comes back to
+//! us.
 
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::{ptr, slice};

@@ -28,6 +28,7 @@ pass_on! {
         or some => |next| polled(listed(count, requests), || next(count, requests, done, indices, statuses));
 }
 
+/// Tells the host of our requests that have finished, and then makes its `call`.
 fn polled(requests: &[MPI_Request], call: impl FnOnce() -> c_int) -> c_int {
     match without_panic(|| grequest::any_is_watched() && !Incomplete::among(requests).is_empty()) {
         // The worker may share this core with a program that asks in a loop.
@@ -38,11 +39,13 @@ fn polled(requests: &[MPI_Request], call: impl FnOnce() -> c_int) -> c_int {
     call()
 }
 
+/// The program's array of requests, which is empty if the arguments are bad.
+///
 /// # Safety
 /// `requests` is null or has `count` elements, which outlive the slice.
 unsafe fn listed<'a>(count: c_int, requests: Requests) -> &'a [MPI_Request] {
     match usize::try_from(count) {
-        // SAFETY: the caller's promise.
+        // SAFETY: `requests` is not null, so it has `count` elements that outlive the slice.
         Ok(count) if !requests.is_null() => unsafe { slice::from_raw_parts(requests, count) },
         _ => &[],
     }
@@ -63,7 +66,9 @@ unsafe fn is_complete(
         place
     };
     let mut done = 0;
-    // SAFETY: the caller's promise. In every ABI the two constants that ignore statuses are equal.
+    // SAFETY: the caller passes a valid request, and the pointer is a status within its array or,
+    // with `place` at 0, the constant that ignores one. In every ABI `MPI_STATUS_IGNORE` equals
+    // `MPI_STATUSES_IGNORE`.
     match unsafe { sys::PMPI_Request_get_status(request, &mut done, statuses.wrapping_add(place)) }
     {
         sys::W_SUCCESS => Ok(done != 0),

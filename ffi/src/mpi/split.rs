@@ -11,5 +11,6 @@ pub fn kind(direction: Direction, position: Position) -> Kind {
     (direction, mem::discriminant(&position))
 }
 
-/// A split collective access between its two calls. The first does all the work, as the standard allows.
+/// A split collective access between its two calls. The first does all the work, as the standard
+/// allows.
 pub struct SplitCollective(pub Kind, pub AccessResult);

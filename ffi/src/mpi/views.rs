@@ -1,4 +1,7 @@
 //! Views (MPI 4.1, §14.3) and file pointers (§14.4).
+//!
+//! Setting a view decodes the host's datatypes into trees, and keeps references to the handles for
+//! `MPI_File_get_view`. The calls on pointers only convert their arguments.
 
 use std::ffi::{c_char, c_int};
 use std::ptr;
@@ -47,6 +50,8 @@ export! {
         on fh => |call| put(bytes, call.file()?.byte_offset(not_negative(offset, "offset")?)?.cast_signed());
 }
 
+/// # Safety
+/// `datarep` is null or a C string, and the host can examine each handle that is not null.
 unsafe fn set_view(
     entry: &Entry,
     displacement: MPI_Offset,
@@ -54,7 +59,8 @@ unsafe fn set_view(
     datarep: *const c_char,
     hints: MPI_Info,
 ) -> Result<()> {
-    // SAFETY: the contract of the module.
+    // SAFETY: MPI requires the string and the handles to be null or valid, and both calls reject
+    // null. MPI is running, since a file is open.
     let arguments = unsafe {
         view_of(displacement, types, datarep).and_then(|view| Ok((view, info::entries(hints)?)))
     };
@@ -66,6 +72,8 @@ unsafe fn set_view(
     Ok(())
 }
 
+/// # Safety
+/// `datarep` is null or a C string, and the host can examine each type that is not null.
 unsafe fn view_of(
     displacement: MPI_Offset,
     types: [MPI_Datatype; 2],
@@ -75,7 +83,8 @@ unsafe fn view_of(
         sys::W_DISPLACEMENT_CURRENT => Displacement::Current,
         bytes => Displacement::Bytes(not_negative(bytes, "displacement")?),
     };
-    // SAFETY: the contract of the module.
+    // SAFETY: `string` and `decode::committed` reject null, and the caller passes nothing else that
+    // is invalid.
     unsafe {
         let name = string(datarep, "data representation")
             .map_err(|null| Error::new(ErrorClass::UnsupportedDatarep, null.cause()))?;
@@ -87,6 +96,9 @@ unsafe fn view_of(
     }
 }
 
+/// # Safety
+/// Each pointer is null or writable, and `datarep` then has room for `MPI_MAX_DATAREP_STRING`
+/// bytes.
 unsafe fn get_view(
     entry: &Entry,
     displacement: *mut MPI_Offset,
@@ -95,8 +107,8 @@ unsafe fn get_view(
 ) -> Result<()> {
     let in_force = entry.file.datarep();
     let name = in_force.name();
-    // SAFETY: the contract of the module. `datarep` has room for `MPI_MAX_DATAREP_STRING` bytes,
-    // and no longer name is registered.
+    // SAFETY: `out` rejects null pointers before anything is written. `datarep` has room for
+    // `MPI_MAX_DATAREP_STRING` bytes, and no longer name is registered.
     unsafe {
         let (displacement, etype, filetype, _) = (
             out(displacement)?,
@@ -114,7 +126,9 @@ unsafe fn get_view(
     Ok(())
 }
 
+/// # Safety
+/// `datatype` is null or a handle that the host can examine.
 unsafe fn type_extent(call: &Call, datatype: MPI_Datatype) -> Result<i64> {
-    // SAFETY: the contract of the module.
+    // SAFETY: MPI requires a null or valid datatype handle, and `decode::any` rejects null.
     Ok(unsafe { decode::any(datatype, &call.file()?.datarep()) }?.extent())
 }

@@ -1,4 +1,8 @@
 //! The shared pointer's counter as a small file, for ranks that share no memory.
+//!
+//! The file holds one little-endian 64-bit number, which is read and written under a range lock, as
+//! in ROMIO's hidden `.shfp` file. It is made at the first independent use of the shared pointer,
+//! and removed at the close.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -28,8 +32,9 @@ pub(super) struct CounterFile {
 }
 
 impl CounterFile {
-    /// The lead rank chooses a name, and makes nothing. If the ranks' `names_agree`, each finds the
-    /// file by way of its own name for the data, which survives the renaming of directories. Collective.
+    /// Has the lead rank choose a name for the counter's file, which is not yet made. If the ranks'
+    /// `names_agree`, each finds it by way of its own name for the data file, which survives the
+    /// renaming of directories. Collective.
     pub fn name(comm: &mut Comm, role: &Role, names_agree: bool) -> Self {
         let beside = role
             .location
@@ -107,6 +112,8 @@ impl CounterFile {
             })
     }
 
+    /// Makes one visit to the counter's file for this rank and its riders, and returns the counter
+    /// as it was before this rank's update.
     fn lead(
         &self,
         visit: Visit<'_>,

@@ -3,6 +3,9 @@
 //! The pointer is a *base*, which only collective calls change and every rank keeps, plus a
 //! *counter* that independent calls add to and that never goes back. On one node the counter is a
 //! word of shared memory. Across nodes it is a small file, made by the first rank that needs it.
+//!
+//! `access.rs` advances the pointer, and seeks, ordered accesses and changes of view set it. All
+//! values are in etypes.
 
 mod counter_file;
 mod node_batch;
@@ -53,7 +56,7 @@ impl SharedPointer {
         }
     }
 
-    /// Corrects where it starts, before its first use.
+    /// Corrects the pointer's starting position, before its first use.
     pub fn start_at(&mut self, start: u64) {
         self.base = start.into();
     }
@@ -63,8 +66,8 @@ impl SharedPointer {
         self.advance(0, 0, timeout)
     }
 
-    /// Moves the pointer on by `etypes` unless that takes it past `limit`, and returns where it was.
-    /// Waits for no rank to call MPI.
+    /// Moves the pointer on by `etypes` unless that takes it past `limit`, and returns where it
+    /// was. Waits for no rank to call MPI.
     pub fn advance(&self, etypes: u64, limit: u64, timeout: Duration) -> Result<u64> {
         let base = self.base.load(Relaxed);
         let step = |count: u64| {
@@ -120,7 +123,8 @@ impl SharedPointer {
             .wrapping_add(self.last_seen.load(Relaxed)))
     }
 
-    /// Moves the pointer to `position`. Every rank does so, straight after [`synchronize`](Self::synchronize).
+    /// Moves the pointer to `position`. Every rank does so, straight after
+    /// [`synchronize`](Self::synchronize).
     pub fn set(&self, position: u64) {
         self.base
             .store(position.wrapping_sub(self.last_seen.load(Relaxed)), Relaxed);

@@ -1,9 +1,9 @@
 //! Letting a node's ranks share one visit to the counter's file.
 //!
-//! A visit locks, reads, writes, flushes and unlocks, and only one rank of the job can make one at a
-//! time. So the first rank of a node to need the counter *leads* a visit, and the ranks that come
-//! while it waits for the lock are its *riders*: they update the counter in shared memory before the
-//! leader writes it back. The lock server then sees one client for each node.
+//! A visit locks, reads, writes, flushes and unlocks, and only one rank of the job can make one at
+//! a time. So the first rank of a node to need the counter *leads* a visit, and the ranks that come
+//! while it waits for the lock are its *riders*: they update the counter in shared memory before
+//! the leader writes it back. The lock server then sees one client for each node.
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
@@ -76,6 +76,8 @@ impl<'a> NodeBatch<'a> {
         }
     }
 
+    /// A rider's part in a visit. Returns the counter as it was before `step`, or `None` if the
+    /// time ran out or the leader failed.
     fn ride(
         &self,
         step: impl Fn(u64) -> Option<u64>,

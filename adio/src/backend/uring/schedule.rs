@@ -1,4 +1,7 @@
 //! Which requests to submit, given completions that may be short and in any order.
+//!
+//! This is the bookkeeping of the io_uring backend, kept apart from the kernel so that it can be
+//! tested. A *slot* holds one request, and its number is the request's `user_data`.
 
 use std::io;
 
@@ -137,7 +140,7 @@ impl<I: Iterator<Item = Span>> Schedule<I> {
         }
     }
 
-    /// Call it after `next_request` has given `None`.
+    /// Whether all requests are over. The answer holds only once `next_request` has given `None`.
     pub fn is_done(&self) -> bool {
         self.in_flight == 0 && self.unfinished.is_empty()
     }

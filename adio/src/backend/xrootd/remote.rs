@@ -1,4 +1,7 @@
 //! `open(2)`'s meanings on top of XRootD's, which differ.
+//!
+//! The XRootD backend opens and creates files through [`Remote`], and waits here while the server
+//! has the file open for another client.
 
 use std::ffi::OsStr;
 use std::time::{Duration, Instant};

@@ -1,4 +1,7 @@
 //! A remote file's name, and the wording of what goes wrong with it.
+//!
+//! The XRootD backend passes each error number of the client library through [`Url::error`], so
+//! that the message names the server.
 
 use std::ffi::{CStr, CString, OsStr};
 use std::io;

@@ -1,4 +1,9 @@
 //! Barriers and reductions among the ranks of a node, in shared memory and with no call to MPI.
+//!
+//! `Comm` builds its collectives on this. A rank's *place* is its number within the node. It
+//! *posts* a record in a *cell* that only it writes, and the node's first rank *announces* what the
+//! other nodes have said on the *bulletin*. Serial numbers, stored last, show which content is
+//! current.
 
 mod memory;
 #[cfg(test)]

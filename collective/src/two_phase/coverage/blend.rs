@@ -1,4 +1,7 @@
 //! Copies the units that a word of marks selects, and leaves the others.
+//!
+//! When an aggregator sieves, this lays the bytes that the ranks wrote over those read from the
+//! file. A *unit* is the `granularity` bytes that one bit of the bitmap stands for.
 
 /// Copies unit `n` of `from` to `to` for each bit `n` of `coverage`. The slices are equally long,
 /// and reach as far as the last mark.

@@ -1,4 +1,7 @@
-//! Sets marks.
+//! Sets bits in a coverage bitmap, for a rank's own pieces or those of another node's message.
+//!
+//! A node's ranks mark one bitmap at once, so each word takes an atomic operation. A short pattern
+//! that repeats is *stamped*: turned into whole words of bits, instead of marked piece by piece.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,4 +1,8 @@
 //! Which bytes of a round range are in use: a bitmap that the ranks of a node fill together.
+//!
+//! The pipeline needs it for a write that may have holes, and to tell another node which bytes are
+//! sent or wanted. A *mark* is a set bit. It takes the place of the offset lists that ROMIO's ranks
+//! exchange, and its size does not depend on the number of pieces.
 
 mod blend;
 mod marker;

@@ -1,3 +1,5 @@
+//! Tests of the coverage bitmap.
+
 use std::sync::atomic::AtomicU64;
 
 use weftio_adio::ExtentList;

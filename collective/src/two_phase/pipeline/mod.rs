@@ -32,7 +32,8 @@ const STAGING_SLOTS: usize = 2;
 pub(super) struct TwoPhasePlan<'a> {
     pub pattern: &'a AccessPattern,
     pub domains: FileDomains,
-    /// The region has no holes, so nobody need look for them.
+    /// The region has no holes, as a write's fingerprint proves or a reader's hint claims, so
+    /// nobody need look for them.
     pub hole_free: bool,
     /// Each node's pattern, in a read that `mpiio_coll_contiguous` declares to have no holes.
     pub claimed_nodes: Option<&'a [AccessPattern]>,
@@ -257,8 +258,8 @@ impl<'a> Pipeline<'a> {
         }
     }
 
-    /// This rank's own round range in `round`, if it aggregates: its slot, its start, and the part of
-    /// it that lies in the region.
+    /// This rank's own round range in `round`, if it aggregates: its slot, its start, and the part
+    /// of it that lies in the region.
     fn own_domain(&self, round: &Round) -> Option<(RoundBuffer<'a>, u64, Range<u64>)> {
         let (aggregator, region) = (self.aggregator?, self.plan.pattern.region());
         let range = self.plan.domains.round_range(round.number, aggregator);
@@ -287,7 +288,8 @@ impl<'a> Pipeline<'a> {
         )
     }
 
-    /// The last rank of a node is the least likely to be busy aggregating.
+    /// The rank that sends and receives for `node`: its last, which is the least likely to be busy
+    /// aggregating.
     fn local_aggregator(&self, node: usize) -> usize {
         *self
             .topology

@@ -1,4 +1,8 @@
 //! The two halves of a round of reading.
+//!
+//! First each aggregator reads its round range into its slot. Then the ranks of its node copy their
+//! bytes out, and each other node's local aggregator asks for its node's bytes in one message.
+//! ROMIO's counterpart is `ADIOI_R_Exchange_data`.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,7 +16,8 @@ use crate::shm::RoundBuffer;
 use crate::transport::{to_bytes, to_words};
 use crate::two_phase::message::{Description, describe};
 
-/// A read that skips gaps still reads through those up to this wide, which cost less than a call.
+/// A read that skips gaps still reads through those up to this many bytes wide, which cost less
+/// than a call.
 const WIDEST_BRIDGED_GAP: usize = 16 << 10;
 
 impl Pipeline<'_> {
@@ -27,7 +32,8 @@ impl Pipeline<'_> {
         let Some((slot, offset, used)) = self.own_domain(round) else {
             return;
         };
-        // SAFETY: all ranks have left the slot, and wait for this one's next barrier.
+        // SAFETY: all ranks have finished with the slot's earlier round, and none touches it again
+        // before this rank has arrived at its next barrier.
         let image = unsafe { slot.bytes_mut() };
         let valid_end = if skips_gaps {
             let coverage = self.coverage(&slot);
@@ -109,7 +115,8 @@ impl Pipeline<'_> {
         }
     }
 
-    /// Merges what the node wants of a remote round range. The local aggregator asks for it, and keeps the request.
+    /// Merges what the node wants of a remote round range. The local aggregator asks for it, and
+    /// keeps the request.
     fn request(
         &mut self,
         share: &Share<'_>,
@@ -140,9 +147,9 @@ impl Pipeline<'_> {
             let local_aggregator = self.local_aggregator(node);
             let request = self.comm.transport().recv(local_aggregator);
             let reply = self.reply_to(Description::new(&request), slot, offset);
-            // If the requesting node has an aggregator, it may be sending to us now, and two blocking
-            // sends would deadlock: use a nonblocking one. Otherwise block, so that replies do not
-            // pile up.
+            // If the requesting node has an aggregator, it may be sending to us now, and two
+            // blocking sends would deadlock: use a nonblocking one. Otherwise block, so that
+            // replies do not pile up.
             if self.schedule.hosts_aggregator(node) {
                 self.comm.transport().isend(local_aggregator, reply);
             } else {
@@ -176,7 +183,8 @@ impl Pipeline<'_> {
         if let Some(request) = request {
             let reply = self.comm.transport().recv(self.aggregators[target]);
             slot.valid_end.store(to_words(&reply[..8])[0], Relaxed);
-            // SAFETY: the others had left the slot when they marked it, and wait for the local aggregator.
+            // SAFETY: the node's other ranks had finished with the slot before they marked it, and
+            // now wait at a barrier for this rank.
             Description::new(&request).unpack(&reply, &mut unsafe { slot.image(0) });
         }
         let filled = self.comm.arrive();

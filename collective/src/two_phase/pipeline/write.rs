@@ -1,4 +1,8 @@
 //! The two halves of a round of writing.
+//!
+//! First the ranks copy their bytes into the aggregators' slots: directly on the aggregator's node,
+//! and from elsewhere through a staging slot and one message. Then each aggregator writes its slot.
+//! ROMIO's counterpart is `ADIOI_W_Exchange_data`.
 
 use std::iter;
 
@@ -59,7 +63,8 @@ impl<'a> Pipeline<'a> {
     fn send_to_aggregator(&mut self, source: &Source<'_>, round: &Round, target: usize) {
         let (count, previous) = self.staged;
         let slot = self.buffer.slot(count % STAGING_SLOTS);
-        // The local aggregator packed this slot's last content before it arrived for the previous one.
+        // The local aggregator packed this slot's last content before it arrived for the previous
+        // one.
         self.comm.wait_for(previous);
         self.copy_to_buffer(source, round, target, slot, true);
         self.staged = (count + 1, self.comm.arrive());
@@ -69,7 +74,8 @@ impl<'a> Pipeline<'a> {
             let description = describe(coverage.runs());
             coverage.clear();
             let mut message = description.clone();
-            // SAFETY: all ranks are done with the slot, and wait for the local aggregator before reusing it.
+            // SAFETY: all ranks are done with the slot, and wait for the local aggregator before
+            // reusing it.
             Description::new(&description).pack(unsafe { slot.bytes() }, &mut message);
             self.comm
                 .transport()
@@ -86,7 +92,8 @@ impl<'a> Pipeline<'a> {
             let sender = self.local_aggregator(node);
             let message = self.comm.transport().recv(sender);
             let description = Description::new(&message);
-            // SAFETY: only this rank reads the slot, later.
+            // SAFETY: only this rank, the slot's aggregator, takes a reference to it, and not
+            // before `write_domain`.
             description.unpack(&message, &mut unsafe { slot.image(0) });
             if !self.plan.hole_free {
                 let mut marker = self.coverage(&slot).marker();
