@@ -48,13 +48,13 @@ unsafe impl GlobalAlloc for Counting {
             LIVE.fetch_add(layout.size(), Relaxed) + layout.size(),
             Relaxed,
         );
-        // SAFETY: the caller's contract is passed on.
+        // SAFETY: `GlobalAlloc` requires the caller's layout to have a size that is not zero.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         LIVE.fetch_sub(layout.size(), Relaxed);
-        // SAFETY: the caller's contract is passed on.
+        // SAFETY: `alloc` got this pointer from the system's allocator, with this layout.
         unsafe { System.dealloc(pointer, layout) }
     }
 }
@@ -189,7 +189,8 @@ fn planner(criterion: &mut Criterion) {
             let (topology, aggregators) = arrange(job);
             let (exchanges, data_messages) = plan(&mine, &patterns, &topology, &aggregators);
             println!(
-                "{name}, {size} call: {} KiB of heap; a node sends {} messages in {exchanges} exchanges, and {data_messages} with data",
+                "{name}, {size} call: {} KiB of heap; a node sends {} messages in {exchanges} \
+                 exchanges, and {data_messages} with data",
                 (PEAK.load(Relaxed) - before) >> 10,
                 exchanges * u64::from(nodes.next_power_of_two().ilog2()),
             );

@@ -213,15 +213,22 @@ fn aggregators_spread_over_the_nodes_of_a_round_robin_placement() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(3),
+        failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
     fn exactly_the_rounds_with_data_are_run(
         (aggregators, buffer, unit) in (1usize..5, 1u64..900, prop::option::of(1u64..700)),
-        (start, len, gap, count) in (0u64..1 << 40, 1u64..50, prop_oneof![0u64..900, 0u64..1 << 40], 1u64..20),
+        (start, len, gap, count) in
+            (0u64..1 << 40, 1u64..50, prop_oneof![0u64..900, 0u64..1 << 40], 1u64..20),
     ) {
-        let fs = FsInfo { block: 16, stripe: unit.map(|unit| Stripe { unit, factor: None }), ..LOCAL };
-        let (domains, layout) = (FileDomains::new(aggregators, buffer, 1 << 40, &fs), strided(start, len, len + gap, count));
+        let stripe = unit.map(|unit| Stripe { unit, factor: None });
+        let fs = FsInfo { block: 16, stripe, ..LOCAL };
+        let domains = FileDomains::new(aggregators, buffer, 1 << 40, &fs);
+        let layout = strided(start, len, len + gap, count);
         let mut expected = BTreeSet::new();
         whole(&layout).for_each_piece(|offset, len| {
             for byte in offset..offset + len {
@@ -231,6 +238,7 @@ proptest! {
             }
         });
         let next = |round| domains.next_round(&whole(&layout), round);
-        prop_assert_eq!(std::iter::successors(next(0), |round| next(round + 1)).collect::<Vec<_>>(), Vec::from_iter(expected));
+        let found = std::iter::successors(next(0), |round| next(round + 1));
+        prop_assert_eq!(Vec::from_iter(found), Vec::from_iter(expected));
     }
 }

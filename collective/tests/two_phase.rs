@@ -281,7 +281,13 @@ impl Scenario {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 120, rng_seed: RngSeed::Fixed(2), failure_persistence: None, max_shrink_iters: 50, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 120,
+        rng_seed: RngSeed::Fixed(2),
+        failure_persistence: None,
+        max_shrink_iters: 50,
+        ..Default::default()
+    })]
 
     #[test]
     fn writes_land_and_holes_keep_their_bytes(scenario in scenarios(false)) {

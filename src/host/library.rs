@@ -99,7 +99,8 @@ pub fn loaded_host() -> Option<Library> {
                 other.library_name()
             )),
             None => stop(&format!(
-                "this program uses {name}, an MPI that weftio does not support. Run it without weftio"
+                "this program uses {name}, an MPI that weftio does not support. Run it without \
+                 weftio"
             )),
         }
     }

@@ -112,10 +112,14 @@ functions! {
     PMPI_Comm_rank(comm: MPI_Comm, rank: Out);
     PMPI_Comm_size(comm: MPI_Comm, size: Out);
     PMPI_Comm_split(comm: MPI_Comm, colour: c_int, key: c_int, new: Out<MPI_Comm>);
-    PMPI_Comm_split_type(comm: MPI_Comm, kind: c_int, key: c_int, info: MPI_Info, new: Out<MPI_Comm>);
+    PMPI_Comm_split_type(
+        comm: MPI_Comm, kind: c_int, key: c_int, info: MPI_Info, new: Out<MPI_Comm>
+    );
     PMPI_Comm_test_inter(comm: MPI_Comm, flag: Out);
     PMPI_Group_free(group: Out<MPI_Group>);
-    PMPI_Group_translate_ranks(from: MPI_Group, count: c_int, ranks: *const c_int, to: MPI_Group, new: Out);
+    PMPI_Group_translate_ranks(
+        from: MPI_Group, count: c_int, ranks: *const c_int, to: MPI_Group, new: Out
+    );
     PMPI_Group_union(first: MPI_Group, second: MPI_Group, new: Out<MPI_Group>);
 
     PMPI_Comm_create_keyval(
@@ -159,8 +163,12 @@ functions! {
     PMPI_Request_free(request: Out<MPI_Request>);
     PMPI_Request_get_status(request: MPI_Request, done: Out, status: Out<MPI_Status>);
     PMPI_Test(request: Out<MPI_Request>, done: Out, status: Out<MPI_Status>);
-    PMPI_Testany(count: c_int, requests: Out<MPI_Request>, index: Out, done: Out, status: Out<MPI_Status>);
-    PMPI_Testsome(count: c_int, requests: Out<MPI_Request>, done: Out, indices: Out, statuses: Out<MPI_Status>);
+    PMPI_Testany(
+        count: c_int, requests: Out<MPI_Request>, index: Out, done: Out, status: Out<MPI_Status>
+    );
+    PMPI_Testsome(
+        count: c_int, requests: Out<MPI_Request>, done: Out, indices: Out, statuses: Out<MPI_Status>
+    );
     PMPI_Get_count(status: *const MPI_Status, datatype: MPI_Datatype, count: Out);
     PMPI_Status_set_cancelled(status: Out<MPI_Status>, flag: c_int);
     PMPI_Status_set_elements_x(status: Out<MPI_Status>, datatype: MPI_Datatype, count: MPI_Count);
@@ -176,9 +184,15 @@ functions! {
         datatype: MPI_Datatype, max_ints: c_int, max_addresses: c_int, max_types: c_int, ints: Out,
         addresses: Out<MPI_Aint>, types: Out<MPI_Datatype>
     );
-    PMPI_Type_get_envelope(datatype: MPI_Datatype, ints: Out, addresses: Out, types: Out, combiner: Out);
-    PMPI_Type_get_extent_x(datatype: MPI_Datatype, lower_bound: Out<MPI_Count>, extent: Out<MPI_Count>);
-    PMPI_Type_get_true_extent_x(datatype: MPI_Datatype, first: Out<MPI_Count>, span: Out<MPI_Count>);
+    PMPI_Type_get_envelope(
+        datatype: MPI_Datatype, ints: Out, addresses: Out, types: Out, combiner: Out
+    );
+    PMPI_Type_get_extent_x(
+        datatype: MPI_Datatype, lower_bound: Out<MPI_Count>, extent: Out<MPI_Count>
+    );
+    PMPI_Type_get_true_extent_x(
+        datatype: MPI_Datatype, first: Out<MPI_Count>, span: Out<MPI_Count>
+    );
     PMPI_Type_size(datatype: MPI_Datatype, size: Out);
     PMPI_Type_size_x(datatype: MPI_Datatype, size: Out<MPI_Count>);
 }
@@ -187,7 +201,9 @@ functions! {
 functions! {
     PMPI_Session_init(info: MPI_Info, handler: MPI_Errhandler, new: Out<MPI_Session>) -> c_int;
     PMPI_Session_finalize(session: Out<MPI_Session>) -> c_int;
-    PMPI_Group_from_session_pset(session: MPI_Session, set: *const c_char, new: Out<MPI_Group>) -> c_int;
+    PMPI_Group_from_session_pset(
+        session: MPI_Session, set: *const c_char, new: Out<MPI_Group>
+    ) -> c_int;
     PMPI_Comm_create_from_group(
         group: MPI_Group, tag: *const c_char, info: MPI_Info, handler: MPI_Errhandler,
         new: Out<MPI_Comm>

@@ -29,8 +29,11 @@ impl Report<'_> {
                     "one call"
                 };
                 advice.push(format!(
-                    "{} small {} (under {} KiB): describe many with one datatype, and make {remedy}.",
-                    traffic.small_calls, KINDS[kind], SMALL_CALL >> 10,
+                    "{} small {} (under {} KiB): describe many with one datatype, and make \
+                     {remedy}.",
+                    traffic.small_calls,
+                    KINDS[kind],
+                    SMALL_CALL >> 10,
                 ));
             }
         }
@@ -38,7 +41,9 @@ impl Report<'_> {
         let (ordering, work) = (locks + flushes, planning + exchange + device);
         if self.is_atomic_by_default() && ordering > NOTICEABLE && 3 * ordering > work {
             advice.push(format!(
-                "Locks and flushes took {:.0}% of the I/O time, because a file is atomic by default across nodes: if ranks read one another's writes only after a sync or a close, and never write the same bytes at once, set weftio_atomicity=off.",
+                "Locks and flushes took {:.0}% of the I/O time, because a file is atomic by \
+                 default across nodes: if ranks read one another's writes only after a sync or a \
+                 close, and never write the same bytes at once, set weftio_atomicity=off.",
                 100.0 * ordering.div_duration_f64(ordering + work),
             ));
         } else if locks > NOTICEABLE && locks > device {
@@ -54,7 +59,10 @@ impl Report<'_> {
             advice.push(format!("Locks took longer than the device: {remedy}."));
         }
         if planning > NOTICEABLE && planning > exchange + device + ordering {
-            advice.push("Ranks mostly waited for one another: they reach collective calls at different times.".into());
+            advice.push(String::from(
+                "Ranks mostly waited for one another: they reach collective calls at different \
+                 times.",
+            ));
         }
         for (kind, writing) in [(2, false), (3, true)] {
             if self.subject.hints.two_phase(writing) == Switch::Disable

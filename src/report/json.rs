@@ -59,16 +59,28 @@ fn entry(report: &Report<'_>) -> Value {
     let subject = report.subject;
     let key = |name: &str| name.replace(' ', "_");
     let traffic = KINDS.iter().zip(report.traffic).map(|(kind, traffic)| {
-        (key(kind), json!({"calls": traffic.calls, "bytes": traffic.bytes, "small_calls": traffic.small_calls}))
+        let figures = json!({
+            "calls": traffic.calls,
+            "bytes": traffic.bytes,
+            "small_calls": traffic.small_calls,
+        });
+        (key(kind), figures)
     });
     let strategies = report.choices.iter().map(|((kind, choice), calls)| {
-        json!({"of": key(KINDS[*kind]), "strategy": strategy_name(choice.strategy), "reason": choice.reason, "times": calls})
+        json!({
+            "of": key(KINDS[*kind]),
+            "strategy": strategy_name(choice.strategy),
+            "reason": choice.reason,
+            "times": calls
+        })
     });
     let seconds = PHASES
         .iter()
         .zip(report.times)
         .map(|((_, name), time)| (key(name), json!(time.as_secs_f64())));
-    let ignored = report.ignored.iter().map(|note| json!({"key": note.key(), "nearest_key": note.nearest_key(), "message": note.to_string()}));
+    let ignored = report.ignored.iter().map(|note| {
+        json!({"key": note.key(), "nearest_key": note.nearest_key(), "message": note.to_string()})
+    });
     let bytes = |kinds: [usize; 2]| {
         kinds
             .map(|kind| report.traffic[kind].bytes)

@@ -79,7 +79,7 @@ macro_rules! replace {
             iov_len: usize,
             at: off_t,
         ) -> c_long {
-            // SAFETY: the caller keeps the contract of the call that this replaces.
+            // SAFETY: the C call that this replaces requires a valid buffer of this length.
             unsafe { transfer($call, fd, &iovec { iov_base, iov_len }, 1, at) }
         }
 
@@ -90,7 +90,7 @@ macro_rules! replace {
             count: c_int,
             at: off_t,
         ) -> c_long {
-            // SAFETY: the caller keeps the contract of the call that this replaces.
+            // SAFETY: the C call that this replaces requires `count` valid buffers.
             unsafe { transfer($call, fd, buffers, count, at) }
         }
     };

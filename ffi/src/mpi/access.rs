@@ -24,15 +24,31 @@ const NULL_PAGE: i64 = 4096;
 
 /// Exports each call with an `int` count and with an `MPI_Count`.
 macro_rules! accesses {
-    ($path:ident $result:tt: $($small:ident, $large:ident = $direction:ident, $coordination:ident, $position:ident $(($offset:ident))?;)+) => {$(
-        accesses!(@one $small, c_int, $path $result, $direction, $coordination, $position $($offset)?);
-        accesses!(@one $large, i64, $path $result, $direction, $coordination, $position $($offset)?);
+    ($path:ident $result:tt: $(
+        $small:ident, $large:ident =
+            $direction:ident, $coordination:ident, $position:ident $(($offset:ident))?;
+    )+) => {$(
+        accesses!(
+            @one $small, c_int, $path $result, $direction, $coordination, $position $($offset)?
+        );
+        accesses!(
+            @one $large, i64, $path $result, $direction, $coordination, $position $($offset)?
+        );
     )+};
-    (@one $name:ident, $count:ty, $path:ident($($result:ident: $type:ty)?), $direction:ident, $coordination:ident, $position:ident $($offset:ident)?) => {
+    (
+        @one $name:ident, $count:ty, $path:ident($($result:ident: $type:ty)?),
+        $direction:ident, $coordination:ident, $position:ident $($offset:ident)?
+    ) => {
         export! {
-            fn $name(fh: MPI_File, $($offset: MPI_Offset,)? base: *mut c_void, count: $count, datatype: MPI_Datatype $(, $result: $type)?) on fh => |call| {
-                let access = Access::$coordination(Position::$position$(($offset.cast_unsigned()))?);
-                $path(call, Operation { access, direction: Direction::$direction, base, count: count.into(), datatype } $(, $result)?)
+            fn $name(
+                fh: MPI_File, $($offset: MPI_Offset,)? base: *mut c_void, count: $count,
+                datatype: MPI_Datatype $(, $result: $type)?
+            ) on fh => |call| {
+                let access =
+                    Access::$coordination(Position::$position$(($offset.cast_unsigned()))?);
+                $path(call, Operation {
+                    access, direction: Direction::$direction, base, count: count.into(), datatype
+                } $(, $result)?)
             };
         }
     };
@@ -42,7 +58,9 @@ macro_rules! ends {
     ($($name:ident = $direction:ident, $position:ident $(($offset:literal))?;)+) => {
         export! {$(
             fn $name(fh: MPI_File, _base: *mut c_void, status: *mut MPI_Status)
-                on fh => |call| end(call, kind(Direction::$direction, Position::$position$(($offset))?), status);
+                on fh => |call| end(
+                    call, kind(Direction::$direction, Position::$position$(($offset))?), status
+                );
         )+}
     };
 }

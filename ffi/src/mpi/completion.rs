@@ -75,7 +75,8 @@ pass_on! {
             let code = sys::PMPI_Testsome(count, requests, done, indices, statuses);
             (code != sys::W_SUCCESS || *done != 0).then_some(code)
         };
-        complete(count, requests, Waits::ForAny(&test), Errors::InSome(statuses, done, indices), call)
+        let errors = Errors::InSome(statuses, done, indices);
+        complete(count, requests, Waits::ForAny(&test), errors, call)
     };
     MPI_Testsome(
         count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses

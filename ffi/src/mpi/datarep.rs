@@ -142,10 +142,12 @@ macro_rules! register_from_c {
     ($name:ident, $count:ty) => {
         export! {
             fn $name(
-                name: *const c_char, read: Option<CConvert<$count>>, write: Option<CConvert<$count>>,
+                name: *const c_char,
+                read: Option<CConvert<$count>>, write: Option<CConvert<$count>>,
                 extent: Option<CExtent>, state: *mut c_void,
             ) on null_file() => |_| {
-                let callbacks = extent.map(|extent| Callbacks::C([read, write], extent, Handle(state)));
+                let callbacks =
+                    extent.map(|extent| Callbacks::C([read, write], extent, Handle(state)));
                 register(string(name, "data representation")?, callbacks)
             };
         }

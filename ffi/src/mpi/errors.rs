@@ -83,13 +83,15 @@ pub fn create(function: Option<Function>) -> Result<MPI_Errhandler> {
 }
 
 export! {
-    fn MPI_File_create_errhandler(function: Option<CFunction>, handler: *mut MPI_Errhandler) on null_file() => |_| {
+    fn MPI_File_create_errhandler(function: Option<CFunction>, handler: *mut MPI_Errhandler)
+        on null_file() => |_| {
         out(handler)?.write(create(function.map(Function::C))?);
         Ok(())
     };
 
     fn MPIX_File_create_errhandler_x(
-        function: Option<StateFunction>, destructor: Option<unsafe extern "C" fn(*mut std::ffi::c_void)>,
+        function: Option<StateFunction>,
+        destructor: Option<unsafe extern "C" fn(*mut std::ffi::c_void)>,
         state: *mut std::ffi::c_void, handler: *mut MPI_Errhandler,
     ) on null_file() => |_| {
         check_running()?;

@@ -16,7 +16,9 @@ use super::boundary::Call;
 use super::handles;
 
 export! {
-    fn MPI_File_open(comm: MPI_Comm, name: *const c_char, amode: c_int, hints: MPI_Info, fh: *mut MPI_File)
+    fn MPI_File_open(
+        comm: MPI_Comm, name: *const c_char, amode: c_int, hints: MPI_Info, fh: *mut MPI_File
+    )
         on null_file() => |_| open(comm, name, amode, hints, fh);
 
     fn MPI_File_close(fh: *mut MPI_File)

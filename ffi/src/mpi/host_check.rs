@@ -59,6 +59,8 @@ fn after_init(code: c_int) -> c_int {
 
 pass_on! {
     MPI_Init(argc: *mut c_int, argv: *mut *mut *mut c_char) => |next| after_init(next(argc, argv));
-    MPI_Init_thread(argc: *mut c_int, argv: *mut *mut *mut c_char, required: c_int, provided: *mut c_int)
+    MPI_Init_thread(
+        argc: *mut c_int, argv: *mut *mut *mut c_char, required: c_int, provided: *mut c_int
+    )
         => |next| after_init(next(argc, argv, required, provided));
 }

@@ -11,12 +11,18 @@
 /// bindings call the second. The body runs inside [`boundary::call`], with the handle after `on`.
 /// Nothing unwinds out of them but a C++ exception from the program's error handler.
 macro_rules! export {
-    ($($(#[$attribute:meta])* fn $name:ident($($argument:ident: $type:ty),* $(,)?) on $handle:expr => $body:expr;)+) => {$(
+    ($(
+        $(#[$attribute:meta])*
+        fn $name:ident($($argument:ident: $type:ty),* $(,)?) on $handle:expr => $body:expr;
+    )+) => {$(
         export!(@twice $(#[$attribute])* $name($($argument: $type),*) -> std::ffi::c_int {
             crate::mpi::boundary::call(stringify!($name), $handle, $body)
         });
     )+};
-    (@twice $(#[$attribute:meta])* $name:ident($($argument:ident: $type:ty),*) -> $result:ty $body:block) => {
+    (
+        @twice $(#[$attribute:meta])*
+        $name:ident($($argument:ident: $type:ty),*) -> $result:ty $body:block
+    ) => {
         $(#[$attribute])*
         const _: () = {
             type Call = unsafe extern "C-unwind" fn($($type),*) -> $result;
@@ -33,7 +39,9 @@ macro_rules! export {
                 // SAFETY: a profiler defines the function with the standard's type, as we do.
                 static TARGET: std::sync::LazyLock<Call> = std::sync::LazyLock::new(|| unsafe {
                     let profiler = crate::mpi::profiler::behind(stringify!($name));
-                    profiler.map_or(own, |address| std::mem::transmute::<weftio::host::library::Address, Call>(address))
+                    profiler.map_or(own, |address| {
+                        std::mem::transmute::<weftio::host::library::Address, Call>(address)
+                    })
                 });
                 // SAFETY: the target is `own` or a profiler's wrapper of the same MPI function, and
                 // gets the program's arguments unchanged.
@@ -54,11 +62,20 @@ macro_rules! export {
 /// the same function of the next library that has it, which may be a profiler. The function after
 /// `or` stands in where the host is too old to have the call.
 macro_rules! pass_on {
-    ($($name:ident($($argument:ident: $type:ty),+) $(or $stand_in:path)? => |$next:ident| $body:expr;)+) => {$(
+    ($(
+        $name:ident($($argument:ident: $type:ty),+) $(or $stand_in:path)?
+            => |$next:ident| $body:expr;
+    )+) => {$(
         pass_on!(@as stringify!($name), ($($argument: $type),+) [$($stand_in)?] $next $body);
-        pass_on!(@as concat!("P", stringify!($name)), ($($argument: $type),+) [$($stand_in)?] $next $body);
+        pass_on!(
+            @as concat!("P", stringify!($name)),
+            ($($argument: $type),+) [$($stand_in)?] $next $body
+        );
     )+};
-    (@as $symbol:expr, ($($argument:ident: $type:ty),+) [$($stand_in:path)?] $next:ident $body:expr) => {
+    (
+        @as $symbol:expr,
+        ($($argument:ident: $type:ty),+) [$($stand_in:path)?] $next:ident $body:expr
+    ) => {
         const _: () = {
             use weftio::host::library::{self, Address};
 

@@ -22,10 +22,16 @@ pass_on! {
         => |next| polled(&[request], || next(request, flag, status));
     MPI_Request_get_status_all(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
         or all => |next| polled(listed(count, requests), || next(count, requests, flag, statuses));
-    MPI_Request_get_status_any(count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses)
-        or any => |next| polled(listed(count, requests), || next(count, requests, index, flag, status));
-    MPI_Request_get_status_some(count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses)
-        or some => |next| polled(listed(count, requests), || next(count, requests, done, indices, statuses));
+    MPI_Request_get_status_any(
+        count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses
+    )
+        or any => |next|
+            polled(listed(count, requests), || next(count, requests, index, flag, status));
+    MPI_Request_get_status_some(
+        count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
+    )
+        or some => |next|
+            polled(listed(count, requests), || next(count, requests, done, indices, statuses));
 }
 
 /// Tells the host of our requests that have finished, and then makes its `call`.

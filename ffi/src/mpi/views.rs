@@ -47,7 +47,8 @@ export! {
         on fh => |call| put(offset, call.file()?.shared_position()?.cast_signed());
 
     fn MPI_File_get_byte_offset(fh: MPI_File, offset: MPI_Offset, bytes: *mut MPI_Offset)
-        on fh => |call| put(bytes, call.file()?.byte_offset(not_negative(offset, "offset")?)?.cast_signed());
+        on fh => |call|
+            put(bytes, call.file()?.byte_offset(not_negative(offset, "offset")?)?.cast_signed());
 }
 
 /// # Safety

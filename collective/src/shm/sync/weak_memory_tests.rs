@@ -58,7 +58,7 @@ impl Plain {
     }
 
     fn read(&self, place: usize) -> u64 {
-        // SAFETY: as above.
+        // SAFETY: `loom` runs one thread at a time, and panics before a read that races a write.
         self.0[place].with(|cell| unsafe { *cell })
     }
 }
