@@ -1,4 +1,8 @@
 //! Closing (MPI 4.1, §14.2.2).
+//!
+//! A close completes pending requests, flushes, writes the report, closes each rank's device, and
+//! only then removes the files that are to go. `close_alone` is for a rank that cannot meet the
+//! others: one that is unwinding, or that has outlived `MPI_Finalize`.
 
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
@@ -13,19 +17,25 @@ use crate::report::Subject;
 use crate::{Amode, host, warn};
 
 impl File {
-    /// Completes all pending work and closes the file, whose data any later open then sees.
-    /// Collective; an error on one rank reaches all, those of requests never waited for included.
+    /// Completes all pending work and closes the file, whose data any later open then sees
+    /// (MPI 4.1, §14.2.2). Collective; an error on one rank reaches all, those of requests never
+    /// waited for included.
     ///
     /// The data reaches stable storage only if the hint `weftio_sync_on_close` asks for that.
+    /// [`File::open`] has an example.
     #[doc(alias = "MPI_File_close")]
     pub fn close(mut self) -> Result<()> {
-        // After `MPI_Finalize`, as in a destructor, the ranks can no longer meet.
-        let close = if host::is_running() {
-            FileInner::close
-        } else {
-            FileInner::close_alone
-        };
-        self.open.take().map_or(Ok(()), |open| close(*open))
+        self.close_once(true)
+    }
+
+    /// Closes the file unless that has been done, with the other ranks if they `may_join`.
+    fn close_once(&mut self, may_join: bool) -> Result<()> {
+        match self.open.take() {
+            None => Ok(()),
+            // After `MPI_Finalize`, as in a destructor, the ranks can no longer meet.
+            Some(open) if may_join && host::is_running() => open.close(),
+            Some(open) => open.close_alone(),
+        }
     }
 
     /// Completes all pending work and hands it to the file system, without other ranks.
@@ -38,16 +48,8 @@ impl File {
 
 impl Drop for File {
     fn drop(&mut self) {
-        let Some(open) = self.open.take() else {
-            return;
-        };
         // The other ranks cannot be expected to join a rank that is unwinding.
-        let outcome = if host::is_running() && !thread::panicking() {
-            open.close()
-        } else {
-            open.close_alone()
-        };
-        if let Err(error) = outcome {
+        if let Err(error) = self.close_once(!thread::panicking()) {
             warn(&error);
         }
     }
@@ -56,8 +58,10 @@ impl Drop for File {
 /// What is left to do once every rank has closed its device.
 struct Remains {
     cached_comm: CachedComm,
-    /// It is kept until the end, since the counter's path may lead through its anchor.
+    /// Kept until the end, since the path of the shared pointer's file may lead through the
+    /// directory descriptor that this holds open.
     location: Location,
+    /// This rank has to delete the file, under `MPI_MODE_DELETE_ON_CLOSE`.
     is_doomed: bool,
     counter_file: Option<PathBuf>,
 }

@@ -1,4 +1,7 @@
 //! The first exchange of an open, in which the ranks compare their arguments.
+//!
+//! One reduction tells whether any rank has a bad argument, whether the ranks' names, modes and
+//! collective hints are alike, and whether any wants a report. Only a difference costs more.
 
 use std::env;
 use std::ffi::OsStr;
@@ -14,7 +17,7 @@ use crate::{Amode, report};
 
 /// What the ranks have made of their arguments.
 pub(super) struct Arguments {
-    /// With the same collective hints on all ranks.
+    /// This rank's hints, of which the collective ones are the same on all ranks.
     pub hints: Hints,
     pub notes: Vec<Note>,
     /// Some rank wants a report.
@@ -43,12 +46,13 @@ impl Arguments {
             .is_relative()
             .then(|| env::current_dir().ok());
         let known_bits = u64::from((amode & Amode::all()).bits().cast_unsigned());
-        let ([a, b, c], both) = (comparison.words, digest(&(known_bits, name, directory)));
-        let mine = [both, !both, report::is_wanted().into(), a, b, c];
-        let (_, [both, not_both, reporting, compared @ ..]) =
+        let [a, b, c] = comparison.words;
+        let [d, e] = Comm::equality_pair(digest(&(known_bits, name, directory)));
+        let mine = [d, e, report::is_wanted().into(), a, b, c];
+        let (_, [d, e, reporting, compared @ ..]) =
             comm.agree_with_max(amode.check().and(pairs), mine)?;
         comparison.conclude(comm, compared, &mut hints);
-        let names_agree = both == !not_both;
+        let names_agree = Comm::is_equal([d, e]);
         if !(names_agree || comm.all_equal([known_bits, 0])[0]) {
             return Err(not_same("access modes"));
         }

@@ -11,16 +11,16 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
+use std::mem;
 use std::sync::atomic::{
     AtomicBool, AtomicUsize, Ordering::Acquire, Ordering::Relaxed, Ordering::Release,
 };
 use std::sync::{Arc, Mutex, OnceLock};
-use std::{mem, panic};
 
 use weftio_adio::Backoff;
 
 use super::sys::{self, MPI_Request, MPI_Status};
-use super::{Handle, constant, expect_success, output, status};
+use super::{Handle, constant, expect_success, output, status, without_panic};
 use crate::pending::wait_until;
 use crate::{Error, Pending, lock};
 
@@ -31,7 +31,8 @@ struct State {
     pending: Pending,
     reporter: Reporter,
     request: OnceLock<Handle<MPI_Request>>,
-    /// It had not yet succeeded when it was made, and so is in [`WATCHED`].
+    /// The access had not yet succeeded when the request was made, so the request is in
+    /// [`WATCHED`].
     is_watched: bool,
     completed: AtomicBool,
 }
@@ -39,8 +40,10 @@ struct State {
 /// A failed request whose status the host has asked for.
 pub struct FailedRequest(Arc<State>);
 
+/// The requests whose accesses have ended, and that the host has not yet been told of.
 static FINISHED: Mutex<Vec<(Handle<MPI_Request>, Arc<State>)>> = Mutex::new(Vec::new());
-/// The requests that were running or had failed when made, by [`key_of`] their handles, until the host frees them.
+/// The requests that were running or had failed when made, by [`key_of`] their handles, until the
+/// host frees them.
 static WATCHED: Mutex<BTreeMap<usize, Arc<State>>> = Mutex::new(BTreeMap::new());
 static WATCHED_COUNT: AtomicUsize = AtomicUsize::new(0);
 
@@ -64,7 +67,8 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
         completed: AtomicBool::new(false),
     });
     let hosts_state = Arc::into_raw(Arc::clone(&state)).cast_mut().cast();
-    // SAFETY: the callbacks take the state for what it is.
+    // SAFETY: `hosts_state` is a counted reference to a `State`, as the callbacks expect, and only
+    // `free` gives it up.
     let request = unsafe {
         output(|new| {
             sys::PMPI_Grequest_start(Some(query), Some(free), Some(cancel), hosts_state, new)
@@ -158,7 +162,7 @@ impl State {
 }
 
 impl FailedRequest {
-    /// The handle that it had.
+    /// The handle that the request had before the host completed it.
     pub fn request(&self) -> Option<MPI_Request> {
         self.0.request.get().map(|request| request.0)
     }
@@ -186,12 +190,8 @@ pub fn complete_finished() {
     }
 }
 
-fn guarded(callback: impl FnOnce() -> c_int) -> c_int {
-    panic::catch_unwind(panic::AssertUnwindSafe(callback)).unwrap_or(sys::W_ERR_INTERN)
-}
-
 unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int {
-    guarded(|| {
+    let outcome = without_panic(|| {
         // SAFETY: the host holds a reference to the state until it calls `free`. This adds one.
         let state = unsafe {
             Arc::increment_strong_count(state.cast::<State>());
@@ -214,20 +214,20 @@ unsafe extern "C" fn query(state: *mut c_void, status: *mut MPI_Status) -> c_int
                     .map(|met| met.push(FailedRequest(state)))
             });
         }
-        sys::W_SUCCESS
-    })
+    });
+    outcome.err().unwrap_or(sys::W_SUCCESS)
 }
 
 unsafe extern "C" fn free(state: *mut c_void) -> c_int {
-    guarded(|| {
+    let outcome = without_panic(|| {
         // SAFETY: this takes back the reference given away in `start`.
         let state = unsafe { Arc::from_raw(state.cast::<State>()) };
         if let Some(request) = state.request.get().filter(|_| state.is_watched) {
             lock(&WATCHED).remove(&key_of(request.0));
             WATCHED_COUNT.fetch_sub(1, Relaxed);
         }
-        sys::W_SUCCESS
-    })
+    });
+    outcome.err().unwrap_or(sys::W_SUCCESS)
 }
 
 /// A transfer is never cancelled; it completes, and its status says so.

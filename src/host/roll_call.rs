@@ -1,18 +1,16 @@
 //! Finding out, in bounded time, whether all ranks are making a collective call.
 //!
 //! ROMIO's `MPI_File_sync` waits for nobody, so programs call it on some ranks only. Ours has to
-//! return there too, and yet tells all ranks of an error whenever they all come. A *roll call* is two
-//! nonblocking reductions, which do not mix with the file's other messages: the first shows who
+//! return there too, and yet tells all ranks of an error whenever they all come. A *roll call* is
+//! two nonblocking reductions, which do not mix with the file's other messages: the first shows who
 //! has come, and the second whether anybody has given up waiting for that.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use weftio_adio::Backoff;
-
-use super::comm::{OwnedComm, wait};
+use super::comm::{OwnedComm, wait, wait_unless};
 use super::sys::{self, MPI_Request};
-use super::{Handle, constant, expect_success, output};
+use super::{Handle, constant, output};
 
 /// How long a rank waits for the others, once in an open at the most.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -22,9 +20,9 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub(crate) struct RollCall {
     /// `None` if the rank is alone.
     comm: Option<Arc<OwnedComm>>,
-    /// How many it has taken part in since the open.
+    /// How many roll calls this rank has taken part in since the open.
     held: u64,
-    /// One has failed. The ranks are then out of step, and hold no more.
+    /// A roll call has failed. The ranks are then out of step, and hold no more.
     has_failed: bool,
     unfinished: Vec<Reduction>,
 }
@@ -107,17 +105,10 @@ impl Reduction {
     }
 
     fn ends_within(&mut self, patience: Duration) -> bool {
-        let (start, mut backoff, mut done) = (Instant::now(), Backoff::default(), 0);
-        loop {
-            // SAFETY: the request is active, and becomes null once a test completes it.
-            expect_success(unsafe {
-                sys::PMPI_Test(&mut self.request.0, &mut done, constant!(STATUS_IGNORE))
-            });
-            if done != 0 || start.elapsed() > patience {
-                return done != 0;
-            }
-            backoff.pause();
-        }
+        // SAFETY: the request is active, and becomes null once a test completes it.
+        let ended = unsafe { wait_unless(&mut self.request.0, |wait| wait.waited() > patience) };
+        assert_ne!(ended, Some(false), "the host MPI failed");
+        ended.is_some()
     }
 
     fn finish(self) -> u64 {

@@ -1,4 +1,6 @@
 //! A backend that keeps nothing, to measure all that lies above the device.
+//!
+//! MésoNH's global mode also gives it to the ranks whose writes are to be dropped.
 
 use std::io;
 use std::ops::Range;
@@ -22,18 +24,7 @@ impl Device for Null {
     }
 
     fn properties(&self) -> &FsProperties {
-        &FsProperties {
-            file_system: "none",
-            networked: false,
-            needs_flush: false,
-            locks_revalidate: true,
-            widens_writes: false,
-            blind_queries: false,
-            others_sieve: false,
-            rewritable: false,
-            block: 4096,
-            direct: false,
-        }
+        const { &FsProperties::uncached("none", false, 4096) }
     }
 
     fn write(&self, _transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {

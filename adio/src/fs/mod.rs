@@ -1,4 +1,8 @@
 //! What the backends for mounted file systems share: everything but the moving of bytes.
+//!
+//! [`MountedFile`] is the [`Device`] for every file that has a path on this machine, local or
+//! networked. The POSIX and io_uring backends supply its [`IoInterface`]. What differs between file
+//! systems is data, in the table of `file_system.rs`.
 
 mod ceph;
 mod client_cache;
@@ -23,6 +27,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
+use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use nix::unistd;
 
 use self::client_cache::ClientCache;
@@ -41,7 +46,7 @@ use crate::{
     WriteTransfer,
 };
 
-/// How long a read tries to get past an end of the file that the servers deny.
+/// How long a read is repeated when it ends short of the size that the servers give.
 const LONGEST_STALENESS: Duration = Duration::from_secs(60);
 
 /// A way to move bytes through a descriptor, on the terms of [`Device::write`] and
@@ -127,8 +132,9 @@ impl<I: IoInterface> MountedFile<I> {
             let Some(end) = first_unread(transfers, got).filter(|&end| end < served) else {
                 return Ok(got);
             };
-            // If the kernel did not end the read, the servers did, and it is the size that is stale:
-            // a MooseFS client goes on counting its own writes after another node has cut them off.
+            // If the kernel did not end the read, the servers did, and it is the size that is
+            // stale: a MooseFS client goes on counting its own writes after another node has cut
+            // them off.
             if before.min(cached_size(file)?) > Some(end) {
                 return Ok(got);
             }
@@ -271,6 +277,16 @@ impl<I: IoInterface> Device for MountedFile<I> {
             Kind::Disk if size > self.size()? => Err(Errno::ENOSPC.into()),
             _ => Ok(()),
         }
+    }
+
+    fn expect_sequential(&self, sequential: Option<bool>) {
+        let advice = match sequential {
+            Some(true) => PosixFadviseAdvice::POSIX_FADV_SEQUENTIAL,
+            Some(false) => PosixFadviseAdvice::POSIX_FADV_RANDOM,
+            None => PosixFadviseAdvice::POSIX_FADV_NORMAL,
+        };
+        // Advice that is not taken does no harm.
+        let _ = posix_fadvise(&self.descriptor.file, 0, 0, advice);
     }
 
     fn expect_write(&self, range: Range<u64>) {

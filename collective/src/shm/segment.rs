@@ -4,7 +4,6 @@
 //! nothing is left behind when a job is killed, and a full `/dev/shm` does not matter.
 
 use std::fs::{File, OpenOptions};
-use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
 use std::os::fd::AsRawFd;
 use std::ptr::NonNull;
@@ -34,10 +33,11 @@ pub(crate) struct Segment {
 
 // SAFETY: the mapping belongs to no thread, and is reached through atomics or raw pointers only.
 unsafe impl Send for Segment {}
-// SAFETY: as above.
+// SAFETY: through `&Segment` a thread gets only atomics, or raw pointers whose users must order
+// their accesses themselves.
 unsafe impl Sync for Segment {}
 
-/// Keeps a segment's key valid.
+/// Keeps the creator's descriptor open, and so the key valid, until the other ranks have attached.
 pub(crate) struct Offer {
     pub key: ShmKey,
     _file: File,
@@ -59,7 +59,7 @@ impl Segment {
         if getrlimit(Resource::RLIMIT_FSIZE)?.0 < len as u64 {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
-        let nonce = RandomState::new().hash_one(process::id());
+        let nonce = weftio_adio::random();
         let file = File::from(memfd_create(label(nonce).as_str(), MFdFlags::MFD_CLOEXEC)?);
         // Allocating now makes a lack of memory an error here, rather than SIGBUS later.
         fallocate(

@@ -5,12 +5,12 @@
 
 use std::collections::HashMap;
 use std::ffi::c_int;
-use std::{panic, slice, thread};
+use std::{slice, thread};
 
 use weftio::host::grequest::{self, Incomplete};
 use weftio::host::handles::null_request;
-use weftio::host::status;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
+use weftio::host::{status, without_panic};
 use weftio_adio::Backoff;
 
 type Requests = *mut MPI_Request;
@@ -75,7 +75,8 @@ pass_on! {
             let code = sys::PMPI_Testsome(count, requests, done, indices, statuses);
             (code != sys::W_SUCCESS || *done != 0).then_some(code)
         };
-        complete(count, requests, Waits::ForAny(&test), Errors::InSome(statuses, done, indices), call)
+        let errors = Errors::InSome(statuses, done, indices);
+        complete(count, requests, Waits::ForAny(&test), errors, call)
     };
     MPI_Testsome(
         count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
@@ -101,7 +102,8 @@ unsafe fn complete(
     if !grequest::any_is_watched() || requests.is_null() || count <= 0 {
         return call();
     }
-    // SAFETY: the caller's promise. The host changes the array only during `call`.
+    // SAFETY: `requests` is not null, so it has `count` elements. The host changes them only during
+    // its call, and no slice is kept across that.
     let current = || unsafe { slice::from_raw_parts(requests, count.cast_unsigned() as usize) };
     let before = current().to_vec();
     if let Err(code) = waits.for_own(&before) {
@@ -121,7 +123,7 @@ unsafe fn complete(
         let index = *indices.get(&grequest::key_of(failed.request()?))?;
         Some((index, failed.raise())).filter(|&(_, code)| code != sys::W_SUCCESS)
     });
-    // SAFETY: the caller's promise.
+    // SAFETY: the pointers in `errors` are those of the call that has just returned `code`.
     unsafe { errors.store(code, before.len(), &raised.collect()) }
 }
 
@@ -144,11 +146,6 @@ impl Waits<'_> {
         }
         Ok(())
     }
-}
-
-/// Runs our own `work`, and turns a panic into an error code.
-pub fn without_panic<T>(work: impl FnOnce() -> T) -> Result<T, c_int> {
-    panic::catch_unwind(panic::AssertUnwindSafe(work)).map_err(|_| sys::W_ERR_INTERN)
 }
 
 impl Errors {
