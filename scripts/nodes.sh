@@ -142,6 +142,8 @@ run() {
             # Left to itself, UCX sees one machine and uses shared memory between the nodes.
             flags=(-launcher rsh -launcher-exec "$DIR/rsh" -f "$hosts"
                 -genv UCX_TLS "self,tcp" -genv UCX_NET_DEVICES eth0)
+            # Intel's launcher would fill each node's cores before it goes on to the next.
+            export I_MPI_PERHOST=1 I_MPI_PIN=off I_MPI_THREAD_YIELD=1
             ;;
     esac
     on_head "$mpiexec" "${flags[@]}" -wdir "$WDIR" -n ${#places[@]} "${@:3}"
