@@ -14,7 +14,7 @@ BUILD = ROOT / "build/bench"
 
 _PROGRAMS = ROOT / "benches/programs"
 _COMMON = ("fields", "harness", "options", "posix", "support", "verify")
-_PARTS = {"mpiio": ("calls", "computing", "mesh", "pieces", "views")}
+_PARTS = {"mpiio": ("calls", "computing", "grids", "lists", "mesh", "pieces", "records", "views")}
 _C_FLAGS = ("-std=gnu11", "-O2", "-ftree-vectorize", "-g", "-Wall", "-Wextra", "-Werror")
 
 

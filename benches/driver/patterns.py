@@ -50,16 +50,16 @@ _BULK = (
         "Interleaved 8 B",
         32 * MIB,
         "interleaved --piece 8",
-        _gains(25, 20),
+        _gains(60, 80),
         near_floor=True,
     ),
-    Pattern("interleaved-64", "Interleaved 64 B", 128 * MIB, _FINE, _gains(5, 4), near_floor=True),
+    Pattern("interleaved-64", "Interleaved 64 B", 128 * MIB, _FINE, _gains(9, 7), near_floor=True),
     Pattern(
         "interleaved-4k",
         "Interleaved 4 KiB",
         256 * MIB,
         "interleaved --piece 4096",
-        _gains(1.5, 1.3),
+        _gains(3, 2.5),
         near_floor=True,
     ),
     Pattern(
@@ -67,7 +67,7 @@ _BULK = (
         "24 3-D fields",
         243 * MIB,
         f"{_ROWS} --fields 24",
-        _gains(2.5, 1.6),
+        _gains(3, 2.2),
         near_floor=True,
     ),
     Pattern(
@@ -75,7 +75,7 @@ _BULK = (
         "24 3-D fields, synced",
         243 * MIB,
         f"{_ROWS} --fields 24 --sync",
-        {"write": 2.2},
+        _gains(1.5, 2),
         near_floor=True,
     ),
     Pattern(
@@ -83,7 +83,7 @@ _BULK = (
         "Unstructured mesh",
         72 * MIB,
         "mesh",
-        _gains(6, 3),
+        _gains(25, 12),
         near_floor=True,
         memory_goal=64 * MIB,
     ),
@@ -92,15 +92,46 @@ _BULK = (
         "Independent, interleaved 64 B",
         64 * MIB,
         f"{_FINE} --independent",
-        _gains(1.5, 1.3),
+        _gains(2, 2),
     ),
 )
 
+
+def _aiming(
+    name: str, title: str, size: int, arguments: str, write: float = 1, read: float = 1
+) -> Pattern:
+    return Pattern(name, title, size, arguments, _gains(write, read))
+
+
+_PAGES = "--piece 4096 --independent"
 _SMALL = (
-    Pattern("calls-4k", "Independent 4 KiB calls", 32 * MIB, "calls --piece 4096 --independent"),
-    Pattern("collective-512", "Collective 512 B calls", 4 * MIB, "calls --piece 512"),
-    Pattern("shared-128", "Shared-pointer 128 B calls", 2 * MIB, "shared --piece 128"),
-    Pattern("open-close", "Open, 4 KiB, close in a loop", 512 * KIB, "opens --piece 4096"),
+    _aiming("calls-4k", "Independent 4 KiB calls", 32 * MIB, f"calls {_PAGES}", 1.1),
+    _aiming("collective-512", "Collective 512 B calls", 4 * MIB, "calls --piece 512", 1.5, 1.2),
+    _aiming("shared-128", "Shared-pointer 128 B calls", 2 * MIB, "shared --piece 128", 1.1, 1.1),
+    _aiming(
+        "open-close", "Open, 4 KiB, close in a loop", 512 * KIB, "opens --piece 4096", 1.1, 1.1
+    ),
+)
+
+_APPLICATIONS = (
+    _aiming("blocks", "Adaptive-mesh blocks", 16 * MIB, "blocks", 3, 3),
+    _aiming("diagonal", "Diagonal sub-cubes", 100 * MIB, "diagonal", 3, 4),
+    _aiming("transposed", "Transposed matrix", 64 * MIB, "transposed", 3, 3),
+    _aiming("history", "Climate history", 60 * MIB, "history --fields 60", 4, 4),
+    _aiming("boxes", "20,000 boxes in a struct", 20_000 * KIB, "boxes", 5, 3),
+    _aiming("particles", "Padded particles", 112 * MIB, "particles", 3, 3),
+    _aiming("members", "One member of each record", 20 * MIB, "members --fields 5", 15, 20),
+    _aiming("external32", "Doubles in external32", 128 * MIB, "portable", 3, 4),
+    _aiming(
+        "pending", "4,000 pending 8 KiB requests", 64_000 * KIB, "pending --piece 8192", 2, 1.5
+    ),
+    _aiming("views", "A view for each 4 KiB variable", 8 * MIB, "variables --piece 4096", 3, 1.2),
+    _aiming("cyclic", "Block-cyclic matrix", 72 * MIB, "cyclic --piece 64", 8, 10),
+    _aiming("records", "Collective 47,008 B records", 64 * MIB, "calls --piece 47008"),
+    _aiming("waited", "4 KiB requests, each waited for", 16 * MIB, f"waited {_PAGES}"),
+    _aiming("ordered", "Ordered 80 B lines", 640 * KIB, "ordered --piece 80"),
+    Pattern("table", "One table read by all", 16 * MIB, "table", {"read": 1}),
+    _aiming("computing", "4 KiB calls between computing", 2 * MIB, f"computing {_PAGES}"),
 )
 
 OVERLAP = (
@@ -183,7 +214,7 @@ CLUSTER = (
 
 The sizes suit 4 ranks on two FUSE clients, where a lock or a flush takes 1 to 2 ms."""
 
-_DEFAULT = _BULK + _SMALL + OVERLAP + _CLIENTS
+_DEFAULT = _BULK + _SMALL + _APPLICATIONS + OVERLAP + _CLIENTS
 ALL = _DEFAULT + DEVICE + CLUSTER
 
 GROUPS: Mapping[str, tuple[Pattern, ...]] = {
@@ -191,6 +222,7 @@ GROUPS: Mapping[str, tuple[Pattern, ...]] = {
     "all": _DEFAULT + DEVICE,
     "bulk": _BULK,
     "small": _SMALL,
+    "applications": _APPLICATIONS,
     "nonblocking": OVERLAP,
     "clients": _CLIENTS,
     "device": DEVICE,

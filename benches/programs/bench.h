@@ -85,6 +85,7 @@ void *allocate(int64_t bytes);
 int as_count(int64_t number);
 int64_t at_least_one(int64_t number);
 int64_t smaller(int64_t left, int64_t right);
+uint32_t next_random(uint64_t *state);
 #define CHECK_MPI(call) check_mpi(call, #call)
 
 /* posix.c */

@@ -1,5 +1,7 @@
 /* The MPI-IO calls that the workloads of mpiio share. An error ends the job. */
-#include "mpiio.h"
+#include "shapes.h"
+
+#include <stdlib.h>
 
 MPI_File open_file(const struct job *job, enum direction direction)
 {
@@ -43,4 +45,43 @@ void access_through_view(struct job *job, enum direction direction, int64_t firs
     set_view(job, file, first_word);
     move(job, file, direction, 0, job->buffer, job->buffer_words, MPI_DOUBLE);
     close_file(job, file, direction);
+}
+
+void view_new_type(MPI_File file, int64_t first_word, MPI_Datatype type)
+{
+    MPI_Offset offset = first_word * WORD_BYTES;
+    MPI_Type_commit(&type);
+    CHECK_MPI(MPI_File_set_view(file, offset, MPI_DOUBLE, type, "native", MPI_INFO_NULL));
+    MPI_Type_free(&type);
+}
+
+void move_new_type(const struct job *job, MPI_File file, enum direction direction,
+                   MPI_Offset offset, void *data, MPI_Datatype type)
+{
+    MPI_Type_commit(&type);
+    move(job, file, direction, offset, data, 1, type);
+    MPI_Type_free(&type);
+}
+
+MPI_Datatype subarray_of(MPI_Datatype element, int axes, const int *whole, const int *part,
+                         const int *start)
+{
+    MPI_Datatype type;
+    MPI_Type_create_subarray(axes, whole, part, start, MPI_ORDER_C, element, &type);
+    return type;
+}
+
+MPI_Datatype struct_of(int count, MPI_Datatype *members, const MPI_Aint *offsets)
+{
+    MPI_Datatype type;
+    int *ones = allocate(count * sizeof *ones);
+    for (int i = 0; i < count; i++) {
+        ones[i] = 1;
+    }
+    MPI_Type_create_struct(count, ones, offsets, members, &type);
+    for (int i = 0; i < count; i++) {
+        MPI_Type_free(&members[i]);
+    }
+    free(ones);
+    return type;
 }

@@ -3,12 +3,6 @@
 
 enum { LONGEST_RUN = 8 };
 
-static uint32_t next_random(uint64_t *state)
-{
-    *state = *state * UINT64_C(6364136223846793005) + 1;
-    return *state >> 32;
-}
-
 void walk_mesh(struct job *job, visit_run *visit, void *state)
 {
     uint64_t random = 1;

@@ -1,6 +1,8 @@
 /* The workloads that call MPI-IO directly. Nothing here is particular to weftio. */
-#include "mpiio.h"
 #include "fields.h"
+#include "shapes.h"
+
+#define SHAPE(name) {#name, lay_out_##name, walk_##name, access_##name, .overlaps = false}
 
 static const struct workload workloads[] = {
     {"interleaved", lay_out_pieces, walk_pieces, access_interleaved, .overlaps = false},
@@ -15,6 +17,17 @@ static const struct workload workloads[] = {
     {"mesh", lay_out_mesh, walk_mesh, access_mesh, .overlaps = false},
     {"fields", lay_out_fields, walk_fields, access_fields, .overlaps = false},
     {"variables", lay_out_variables, walk_variables, access_variables, .overlaps = false},
+    {"waited", lay_out_pieces, walk_pieces, access_waited, .overlaps = false},
+    SHAPE(blocks),
+    SHAPE(diagonal),
+    SHAPE(transposed),
+    SHAPE(cyclic),
+    SHAPE(history),
+    SHAPE(boxes),
+    SHAPE(particles),
+    SHAPE(members),
+    SHAPE(portable),
+    SHAPE(table),
     {0},
 };
 

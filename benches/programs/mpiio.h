@@ -27,6 +27,7 @@ void access_shared(struct job *job, enum direction direction);
 void access_shared_after_seek(struct job *job, enum direction direction);
 void access_ordered(struct job *job, enum direction direction);
 void access_pending(struct job *job, enum direction direction);
+void access_waited(struct job *job, enum direction direction);
 
 /* computing.c */
 void lay_out_overlap(struct job *job);

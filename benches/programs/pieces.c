@@ -121,26 +121,45 @@ void access_ordered(struct job *job, enum direction direction)
     close_file(job, file, direction);
 }
 
+static MPI_Request start_piece(const struct job *job, MPI_File file, enum direction direction,
+                               int64_t piece)
+{
+    int words = as_count(job->options.piece_words);
+    MPI_Offset offset = first_word_of(job, piece) * WORD_BYTES;
+    uint64_t *data = job->buffer + piece * words;
+    MPI_Request request;
+    if (direction == WRITE) {
+        CHECK_MPI(MPI_File_iwrite_at(file, offset, data, words, MPI_DOUBLE, &request));
+    } else {
+        CHECK_MPI(MPI_File_iread_at(file, offset, data, words, MPI_DOUBLE, &request));
+    }
+    return request;
+}
+
 /* Starts an independent nonblocking call for every piece, and only then waits for all of them. */
 void access_pending(struct job *job, enum direction direction)
 {
-    int words = as_count(job->options.piece_words);
     int pieces = as_count(own_pieces(job));
     MPI_Request *requests = allocate(pieces * sizeof *requests);
     /* GCC takes MPICH's MPI_STATUSES_IGNORE for an array that is too short, and warns. */
     MPI_Status *statuses = allocate(pieces * sizeof *statuses);
     MPI_File file = open_file(job, direction);
     for (int piece = 0; piece < pieces; piece++) {
-        MPI_Offset offset = first_word_of(job, piece) * WORD_BYTES;
-        uint64_t *data = job->buffer + piece * job->options.piece_words;
-        if (direction == WRITE) {
-            CHECK_MPI(MPI_File_iwrite_at(file, offset, data, words, MPI_DOUBLE, &requests[piece]));
-        } else {
-            CHECK_MPI(MPI_File_iread_at(file, offset, data, words, MPI_DOUBLE, &requests[piece]));
-        }
+        requests[piece] = start_piece(job, file, direction, piece);
     }
     CHECK_MPI(MPI_Waitall(pieces, requests, statuses));
     close_file(job, file, direction);
     free(statuses);
     free(requests);
+}
+
+/* Waits for each nonblocking call as soon as it has started it. */
+void access_waited(struct job *job, enum direction direction)
+{
+    MPI_File file = open_file(job, direction);
+    for (int64_t piece = 0, pieces = own_pieces(job); piece < pieces; piece++) {
+        MPI_Request request = start_piece(job, file, direction, piece);
+        CHECK_MPI(MPI_Wait(&request, MPI_STATUS_IGNORE));
+    }
+    close_file(job, file, direction);
 }

@@ -57,3 +57,9 @@ int64_t smaller(int64_t left, int64_t right)
 {
     return left < right ? left : right;
 }
+
+uint32_t next_random(uint64_t *state)
+{
+    *state = *state * UINT64_C(6364136223846793005) + 1;
+    return *state >> 32;
+}

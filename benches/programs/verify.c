@@ -87,7 +87,7 @@ void make_plain_file(const struct job *job)
     for (int64_t word = slice.first; word < slice.first + slice.count; word += window_words) {
         int64_t count = smaller(window_words, job->file_words - word);
         for (int64_t i = 0; i < count; i++) {
-            window[i] = value_of(word + i);
+            window[i] = job->big_endian ? htobe64(value_of(word + i)) : value_of(word + i);
         }
         transfer_whole(file, WRITE, window, count * WORD_BYTES, word * WORD_BYTES);
     }

@@ -86,6 +86,15 @@ def test_a_cluster_workload_moves_the_right_bytes(bench, pattern, ranks):
         assert result["file_bytes"] % 47_008 == 0
 
 
+def test_the_application_shapes_move_the_right_bytes(prefix, hosts, tmp_path):
+    command = [sys.executable, ROOT / "benches/run.py", "--patterns=applications", "--ranks=3"]
+    command += ["--scale=0.03", "--runs=1", "--passes=1", f"--engines=weftio-{hosts[0].abi}"]
+    command += [f"--prefix={prefix}", f"--output={tmp_path}", f"--directory={tmp_path}"]
+    subprocess.run(command, check=True, timeout=300)
+    rows = json.loads((tmp_path / "results.json").read_text())["patterns"]
+    assert all(row["engines"][f"weftio-{hosts[0].abi}"]["read"]["seconds"] for row in rows)
+
+
 def test_a_cluster_pattern_is_read_even_if_its_write_failed(bench):
     status, result = bench("cluster-ordered", fault="write")
     assert (status, result["failure"]["kind"]) == (1, "wrong")
