@@ -55,7 +55,8 @@ impl Datatype {
                     return Err(TypeError::OutsideArray);
                 }
                 element
-                    .hindexed([(element.extents(start)?, len)])?
+                    .contiguous(len)?
+                    .shifted(element.extents(start)?)?
                     .resized(0, element.extents(size)?)
             },
         )

@@ -1,12 +1,14 @@
 //! Joins layouts one after another into a normalised tree.
 
-use std::mem;
+use std::{hint, iter, mem};
 
 use crate::layout::{Facts, Kind, Part, Piece, Tree};
-use crate::{Layout, TypeError, narrow};
+use crate::{Layout, Order, TypeError, narrow};
 
 /// A subtree with at most this many pieces is listed, which copies faster than a visit to it.
 const LISTED_PIECES: u64 = 4;
+/// A long list grows by this many pieces at a time, so that few runs find it full.
+const SPARE_PIECES: usize = 256;
 
 /// Collects the members of an indexed or struct type.
 pub(crate) struct Builder {
@@ -22,35 +24,52 @@ pub(crate) struct Builder {
 impl Builder {
     pub fn with_capacity(members: usize) -> Self {
         Self {
-            pieces: Vec::with_capacity(members),
+            pieces: Vec::with_capacity(members + members.min(SPARE_PIECES)),
             origin: 0,
             next: 0,
             finished: Vec::new(),
         }
     }
 
-    /// Appends `len` bytes at `offset`.
+    /// Appends runs, each given as its offset and its length.
+    ///
+    /// An index of millions goes through here. Whether a run touches the one before is as good as
+    /// random, so each is stored without a branch: over the last piece if it extends that.
     #[inline]
-    pub fn push_run(&mut self, offset: i64, len: u64) -> Result<(), TypeError> {
-        if len == 0 {
+    pub fn push_runs(&mut self, runs: impl Iterator<Item = (i64, u64)>) -> Result<(), TypeError> {
+        let expected = runs.size_hint().0;
+        let mut runs = runs.filter(|&(_, len)| len > 0).peekable();
+        let Some(&(first, _)) = runs.peek() else {
             return Ok(());
+        };
+        if self.pieces.is_empty() {
+            (self.origin, self.next) = (first, first);
+            self.pieces.push(Piece { offset: 0, end: 0 });
         }
-        let size = self.pieces.last().map_or(0, |last| last.end);
-        let end = narrow(i128::from(size) + i128::from(len))?;
-        match self.pieces.last_mut() {
-            Some(last) if offset == self.next => last.end = end,
-            Some(_) => {
-                let offset = offset.checked_sub(self.origin).ok_or(TypeError::Overflow)?;
-                self.pieces.push(Piece { offset, end });
+        let mut pieces = mem::take(&mut self.pieces);
+        let (mut at, mut next, mut overflows) = (pieces.len() - 1, self.next, false);
+        let mut last = pieces[at];
+        for (offset, len) in runs {
+            let (relative, too_far) = offset.overflowing_sub(self.origin);
+            let (after, too_long) = offset.overflowing_add_unsigned(len);
+            let (end, too_large) = last.end.cast_signed().overflowing_add_unsigned(len);
+            overflows |= too_far | too_long | too_large | relative.overflowing_add_unsigned(len).1;
+            let touches = offset == next;
+            last = Piece {
+                offset: hint::select_unpredictable(touches, last.offset, relative),
+                end: end.cast_unsigned(),
+            };
+            (at, next) = (at + usize::from(!touches), after);
+            if at == pieces.len() {
+                pieces.resize(at + expected.clamp(1, SPARE_PIECES), last);
             }
-            None => {
-                self.origin = offset;
-                self.pieces.push(Piece { offset: 0, end });
-            }
+            pieces[at] = last;
         }
-        self.next = offset
-            .checked_add_unsigned(len)
-            .ok_or(TypeError::Overflow)?;
+        if overflows {
+            return Err(TypeError::Overflow);
+        }
+        pieces.truncate(at + 1);
+        (self.pieces, self.next) = (pieces, next);
         Ok(())
     }
 
@@ -62,7 +81,7 @@ impl Builder {
         }
         let mut outcome = Ok(());
         member.for_each_piece(0..member.size(), |offset, len| {
-            outcome = outcome.and_then(|()| self.push_run(offset, len));
+            outcome = outcome.and_then(|()| self.push_runs(iter::once((offset, len))));
         });
         outcome
     }
@@ -100,11 +119,7 @@ impl Builder {
         let layout = if let Some(stride) = regular_stride(&pieces) {
             Layout::run(self.origin, first_len)?.repeated(pieces.len() as u64, stride)?
         } else {
-            let mut facts = Tree::Run(first_len).facts();
-            for pair in pieces.windows(2) {
-                let piece = Tree::Run(pair[1].end - pair[0].end);
-                append(&mut facts, pair[1].offset, &piece.facts())?;
-            }
+            let facts = facts_of(&pieces);
             pieces.shrink_to_fit();
             Layout::place(
                 self.origin.into(),
@@ -114,6 +129,29 @@ impl Builder {
         self.finished.push(layout);
         Ok(())
     }
+}
+
+/// The facts of a list whose pieces all end below the largest offset. It is the same as
+/// [`append`]ing each, but takes no branch that depends on the pieces.
+fn facts_of(pieces: &[Piece]) -> Facts {
+    let mut facts = Tree::Run(0).facts();
+    let (mut ascends, mut is_sorted) = (true, true);
+    for &Piece { offset, end } in pieces {
+        let len = end - facts.size;
+        ascends &= offset >= facts.high;
+        is_sorted &= offset >= facts.last;
+        facts.low = facts.low.min(offset);
+        facts.high = facts.high.max(offset + len.cast_signed());
+        facts.bits |= offset.cast_unsigned() | len;
+        (facts.size, facts.last) = (end, offset);
+    }
+    facts.pieces = pieces.len() as u64;
+    facts.order = match (ascends, is_sorted) {
+        (true, _) => Order::Ascending,
+        (false, true) => Order::Overlapping,
+        (false, false) => Order::Unordered,
+    };
+    facts
 }
 
 /// The stride of a list that is a vector in disguise, as many programs build.

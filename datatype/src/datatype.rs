@@ -195,6 +195,15 @@ impl Datatype {
         })
     }
 
+    /// The same bounds, with the bytes `distance` further on.
+    pub fn shifted(&self, distance: i64) -> Result<Self, TypeError> {
+        Ok(Self {
+            layout: self.layout.shifted(distance)?,
+            signature: self.signature.clone(),
+            bounds: self.bounds,
+        })
+    }
+
     /// Where the bytes lie.
     #[inline]
     pub fn layout(&self) -> &Layout {
@@ -249,28 +258,55 @@ impl Datatype {
     ) -> Result<Self, TypeError> {
         let solid = self.layout.pieces() == 1 && self.size().cast_signed() == self.extent();
         let mut builder = Builder::with_capacity(blocks.size_hint().0);
+        if solid {
+            return self.solid_blocks(builder, blocks, unit);
+        }
         let (mut bounds, mut copies) = (Bounds::EMPTY, 0u64);
         // Blocks of one length share a subtree.
         let mut latest = (0, Layout::EMPTY);
         for (displacement, count) in blocks {
             let offset = displacement.checked_mul(unit).ok_or(TypeError::Overflow)?;
-            if solid {
-                let offset = offset
-                    .checked_add(self.layout.origin)
-                    .ok_or(TypeError::Overflow)?;
-                builder.push_run(
-                    offset,
-                    count.checked_mul(self.size()).ok_or(TypeError::Overflow)?,
-                )?;
-            } else {
-                if latest.0 != count {
-                    latest = (count, self.layout_of(count)?);
-                }
-                builder.push(latest.1.shifted(offset)?)?;
+            if latest.0 != count {
+                latest = (count, self.layout_of(count)?);
             }
+            builder.push(latest.1.shifted(offset)?)?;
             bounds = bounds.union(self.bounds.repeated(offset, count, self.extent())?);
             copies = copies.saturating_add(count);
         }
         Self::new(builder.finish()?, self.signature.repeated(copies), bounds)
+    }
+
+    /// The same for a type without gaps, whose blocks are one run each. The bounds then follow from
+    /// those of the data, which keeps the loop over a long index short.
+    fn solid_blocks(
+        &self,
+        mut builder: Builder,
+        blocks: impl Iterator<Item = (i64, u64)>,
+        unit: i64,
+    ) -> Result<Self, TypeError> {
+        let (size, origin, mut overflows) = (self.size(), self.layout.origin, false);
+        builder.push_runs(blocks.map(|(displacement, count)| {
+            let (offset, too_far) = displacement.overflowing_mul(unit);
+            let (start, past_the_end) = offset.overflowing_add(origin);
+            let (len, too_long) = count.overflowing_mul(size);
+            overflows |= too_far | past_the_end | too_long;
+            (start, len)
+        }))?;
+        if overflows {
+            return Err(TypeError::Overflow);
+        }
+        let layout = builder.finish()?;
+        let moved =
+            |end: i64| narrow(i128::from(end) + i128::from(self.bounds.lower) - i128::from(origin));
+        let bounds = match layout.size() {
+            0 => Bounds::EMPTY,
+            _ => Bounds {
+                lower: moved(layout.bounds().start)?,
+                upper: moved(layout.bounds().end)?,
+                ..self.bounds
+            },
+        };
+        let signature = self.signature.repeated(layout.size() / size);
+        Self::new(layout, signature, bounds)
     }
 }

@@ -46,6 +46,24 @@ fn number_sizes(primitive: Primitive) -> (usize, usize) {
 
 /// Copies numbers of `size` bytes between this machine's byte order and big-endian.
 fn swap_order(size: usize, from: &[u8], to: &mut [u8]) {
+    #[cfg(target_arch = "x86_64")]
+    if from.len() >= 64 && is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has the instructions.
+        return unsafe { swap_order_with_avx2(size, from, to) };
+    }
+    swap_order_portably(size, from, to);
+}
+
+/// The oldest x86-64 cannot shuffle the bytes of a vector, so the same loops are compiled again.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn swap_order_with_avx2(size: usize, from: &[u8], to: &mut [u8]) {
+    swap_order_portably(size, from, to);
+}
+
+#[inline(always)]
+fn swap_order_portably(size: usize, from: &[u8], to: &mut [u8]) {
+    #[inline(always)]
     fn each<const N: usize>(from: &[u8], to: &mut [u8], swap: impl Fn([u8; N]) -> [u8; N]) {
         for (number, out) in from.as_chunks().0.iter().zip(to.as_chunks_mut().0) {
             *out = swap(*number);
@@ -101,6 +119,17 @@ mod tests {
         encode(primitive, native, &mut encoded);
         decode(primitive, external, &mut decoded);
         assert_eq!((&encoded[..], &decoded[..]), (external, native));
+    }
+
+    #[test]
+    fn every_form_of_the_swap_agrees_with_the_portable_one() {
+        let numbers: Vec<u8> = (0..=255).cycle().take(16 * 67).collect();
+        for size in [1, 2, 4, 8, 16] {
+            let (mut chosen, mut portable) = (vec![0; numbers.len()], vec![1; numbers.len()]);
+            swap_order(size, &numbers, &mut chosen);
+            swap_order_portably(size, &numbers, &mut portable);
+            assert_eq!(chosen, portable);
+        }
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 use std::ops::{Add, Mul, Range, Sub};
 
+use crate::to_usize;
+
 /// A checksum of a multiset of offsets: the sum, over pieces, of g^end − g^start modulo 2^61 − 1.
 ///
 /// The terms of pieces that touch cancel, so accesses that cover a range exactly once add up to
@@ -14,7 +16,7 @@ pub struct Fingerprint(u64);
 const PRIME: u64 = (1 << 61) - 1;
 /// A primitive root, so that no two offsets less than 2^61 − 2 apart have the same power.
 const GENERATOR: u64 = 0x1b87_3593_cc9e_2d66;
-pub(crate) const ONE: Fingerprint = Fingerprint(1);
+const ONE: Fingerprint = Fingerprint(1);
 
 /// `POWERS[i][b]` is g^(b · 256^i).
 static POWERS: [[u64; 256]; 8] = {
@@ -49,7 +51,7 @@ const fn multiply(a: u64, b: u64) -> u64 {
 }
 
 #[inline]
-pub(crate) fn power(exponent: u64) -> Fingerprint {
+fn power(exponent: u64) -> Fingerprint {
     let digit = |row: usize| Fingerprint(POWERS[row][usize::from(exponent.to_le_bytes()[row])]);
     let digits = 8 - exponent.leading_zeros() as usize / 8;
     (1..digits).fold(digit(0), |product, row| product * digit(row))
@@ -73,6 +75,61 @@ pub(crate) fn geometric_sum(ratio: Fingerprint, terms: u64) -> Fingerprint {
         }
     }
     sum
+}
+
+/// Adds up the fingerprints of a long list of pieces, with two look-ups for each.
+///
+/// The terms whose exponents lie in one *page* of 1,024 offsets share the power of the page's start,
+/// so that is multiplied in once for the page and not for each piece.
+#[derive(Default)]
+pub(crate) struct PieceSum {
+    page: u64,
+    /// The terms of that page, without the power of its start and not yet reduced.
+    terms: i128,
+    earlier: Fingerprint,
+}
+
+const PAGE: u64 = 1024;
+
+/// `PAGE_POWERS[i]` is g^i.
+static PAGE_POWERS: [u64; to_usize(PAGE)] = {
+    let (mut table, mut entry) = ([1; to_usize(PAGE)], 1);
+    while entry < table.len() {
+        table[entry] = multiply(table[entry - 1], GENERATOR);
+        entry += 1;
+    }
+    table
+};
+
+impl PieceSum {
+    #[inline(always)]
+    pub fn add(&mut self, offset: u64, len: u64) {
+        let start = self.within_page(offset);
+        self.terms -= start;
+        let end = self.within_page(offset + len);
+        self.terms += end;
+    }
+
+    pub fn total(&self) -> Fingerprint {
+        // 2^61 is 1 modulo the prime, and the terms of a page are far below 2^122.
+        let magnitude = self.terms.unsigned_abs();
+        let [low, high] = [magnitude & u128::from(PRIME), magnitude >> 61]
+            .map(|half| u64::try_from(half).expect("it has at most 61 bits"));
+        let terms = Fingerprint(reduce(low + high)) * power(self.page * PAGE);
+        if self.terms < 0 {
+            self.earlier - terms
+        } else {
+            self.earlier + terms
+        }
+    }
+
+    #[inline(always)]
+    fn within_page(&mut self, exponent: u64) -> i128 {
+        if exponent / PAGE != self.page {
+            (self.earlier, self.terms, self.page) = (self.total(), 0, exponent / PAGE);
+        }
+        PAGE_POWERS[to_usize(exponent % PAGE)].into()
+    }
 }
 
 impl Fingerprint {

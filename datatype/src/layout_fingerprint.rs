@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Layout;
-use crate::fingerprint::{Fingerprint, ONE, geometric_sum, power, signed_power};
+use crate::fingerprint::{Fingerprint, PieceSum, geometric_sum, signed_power};
 use crate::layout::{Kind, Tree};
 use crate::seek::part_at;
 use crate::walk::{Units, split_units};
@@ -60,15 +60,11 @@ impl Fingerprint {
         }
     }
 
-    /// Steps from piece to piece, since a short distance is one look-up.
     fn of_listed(list: &Layout, positions: Range<u64>) -> Self {
-        let mut offset = list.find(positions.start).offset;
-        let (mut sum, mut here) = (Self::default(), signed_power(offset));
-        list.for_each_piece(positions, |next, len| {
-            here = here * power((next - offset).cast_unsigned());
-            offset = next;
-            sum = sum + here * (power(len) - ONE);
+        let (first, mut sum) = (list.find(positions.start).offset, PieceSum::default());
+        list.for_each_piece(positions, |offset, len| {
+            sum.add(offset.abs_diff(first), len);
         });
-        sum
+        signed_power(first) * sum.total()
     }
 }

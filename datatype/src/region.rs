@@ -5,12 +5,14 @@ use std::ops::Range;
 use std::ptr;
 
 use crate::zip::zip;
-use crate::{FileImage, Layout, Selection, TypeError, kernel, to_usize};
+use crate::{FileImage, Layout, Order, Selection, TypeError, kernel, to_usize};
 
 /// When both sides are scattered, pieces this long on average are copied from one to the other.
 const PAIRED_PIECE: u64 = 128;
 /// Shorter ones pass through a buffer that stays in the first-level cache.
 const BOUNCE_BYTES: usize = 8 << 10;
+/// Memory that is out of order may be transposed, and is then copied best many rows at a time.
+const UNORDERED_BOUNCE_BYTES: usize = 256 << 10;
 /// Within a longer piece the processor looks ahead by itself.
 const LONGEST_PREFETCH: usize = 1024;
 /// A buffer this large will have left the caches by the time that it is full.
@@ -175,10 +177,18 @@ impl Region {
         extents: Selection<'_>,
         image: &FileImage<'_>,
     ) {
-        let mut bounce = MaybeUninit::<[u8; BOUNCE_BYTES]>::uninit();
-        let bounce = bounce.as_mut_ptr().cast();
-        for done in (0..extents.len()).step_by(BOUNCE_BYTES) {
-            let part = extents.slice(done..extents.len().min(done + BOUNCE_BYTES as u64));
+        let (mut small, mut large) = ([MaybeUninit::uninit(); BOUNCE_BYTES], Vec::<u8>::new());
+        let is_large = self.layout.order() == Order::Unordered
+            && extents.len() > BOUNCE_BYTES as u64
+            && large.try_reserve_exact(UNORDERED_BOUNCE_BYTES).is_ok();
+        let bounce = if is_large {
+            large.spare_capacity_mut()
+        } else {
+            &mut small[..]
+        };
+        let (room, bounce) = (bounce.len(), bounce.as_mut_ptr().cast());
+        for done in (0..extents.len()).step_by(room) {
+            let part = extents.slice(done..extents.len().min(done + room as u64));
             // SAFETY: the part fits in `bounce`, which is filled before it is read.
             unsafe {
                 if TO_IMAGE {

@@ -146,8 +146,9 @@ impl<'a> Selection<'a> {
     /// Visits the same pieces, as many at once as follow one pattern.
     #[inline]
     pub fn for_each_copies(&self, mut visit: impl FnMut(Copies<'_>)) {
-        self.layout
-            .walk(self.positions(), &mut |batch| visit(Copies(batch)));
+        self.layout.walk(self.positions(), &mut |batch| {
+            (0..batch.rows).for_each(|row| visit(Copies(batch.row(row))));
+        });
     }
 
     /// The fingerprint of the bytes' offsets.

@@ -7,12 +7,15 @@ use crate::Layout;
 use crate::layout::{Kind, Piece, Tree};
 use crate::seek::{part_at, piece_at, start_of};
 
-/// `count` copies of `shape`, the first at `offset` and each `stride` after the one before.
+/// `rows` rows of `count` copies of `shape`. The first copy is at `offset`, each is `stride` after
+/// the one before in its row, and each row is `row_stride` after the one before.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Batch<'a> {
     pub offset: i64,
     pub count: u64,
     pub stride: i64,
+    pub rows: u64,
+    pub row_stride: i64,
     pub shape: Shape<'a>,
 }
 
@@ -26,34 +29,54 @@ pub(crate) enum Shape<'a> {
     },
 }
 
-impl Batch<'_> {
-    fn run(offset: i64, len: u64) -> Self {
+impl<'a> Batch<'a> {
+    /// One copy of `shape`.
+    fn single(offset: i64, shape: Shape<'a>) -> Self {
         Self {
             offset,
             count: 1,
             stride: 0,
-            shape: Shape::Run(len),
+            rows: 1,
+            row_stride: 0,
+            shape,
+        }
+    }
+
+    fn run(offset: i64, len: u64) -> Self {
+        Self::single(offset, Shape::Run(len))
+    }
+
+    /// One of its rows.
+    #[inline(always)]
+    pub fn row(&self, index: u64) -> Self {
+        let distance = index.cast_signed().wrapping_mul(self.row_stride);
+        Self {
+            offset: self.offset.wrapping_add(distance),
+            rows: 1,
+            ..*self
         }
     }
 
     #[inline(always)]
     pub fn for_each_piece(&self, mut visit: impl FnMut(i64, u64)) {
-        let mut base = self.offset;
-        match self.shape {
-            Shape::Run(len) => {
-                for _ in 0..self.count {
-                    visit(base, len);
-                    base = base.wrapping_add(self.stride);
-                }
-            }
-            Shape::Pieces { pieces, start } => {
-                for _ in 0..self.count {
-                    let mut position = start;
-                    for piece in pieces {
-                        visit(base + piece.offset, piece.end - position);
-                        position = piece.end;
+        for row in 0..self.rows {
+            let mut base = self.row(row).offset;
+            match self.shape {
+                Shape::Run(len) => {
+                    for _ in 0..self.count {
+                        visit(base, len);
+                        base = base.wrapping_add(self.stride);
                     }
-                    base = base.wrapping_add(self.stride);
+                }
+                Shape::Pieces { pieces, start } => {
+                    for _ in 0..self.count {
+                        let mut position = start;
+                        for piece in pieces {
+                            visit(base + piece.offset, piece.end - position);
+                            position = piece.end;
+                        }
+                        base = base.wrapping_add(self.stride);
+                    }
                 }
             }
         }
@@ -184,10 +207,9 @@ fn walk_copies(
     visit: &mut impl FnMut(Batch<'_>),
 ) {
     let batch = |shape| Batch {
-        offset,
         count,
         stride,
-        shape,
+        ..Batch::single(offset, shape)
     };
     let kind = match tree {
         Tree::Run(len) => return visit(batch(Shape::Run(*len))),
@@ -196,6 +218,17 @@ fn walk_copies(
     let bases = (0..count).map(|copy| offset.wrapping_add(copy.cast_signed().wrapping_mul(stride)));
     match kind {
         Kind::Pieces(pieces) => visit(batch(Shape::Pieces { pieces, start: 0 })),
+        &Kind::Repeat {
+            count: columns,
+            stride: step,
+            child: Tree::Run(len),
+        } => visit(Batch {
+            count: columns,
+            stride: step,
+            rows: count,
+            row_stride: stride,
+            ..Batch::run(offset, len)
+        }),
         Kind::Repeat {
             count,
             stride,
@@ -229,12 +262,7 @@ fn walk_pieces(
             pieces: &pieces[first + 1..last],
             start: pieces[first].end,
         };
-        visit(Batch {
-            offset: base,
-            count: 1,
-            stride: 0,
-            shape,
-        });
+        visit(Batch::single(base, shape));
         visit(Batch::run(
             base + pieces[last].offset,
             end - start_of(pieces, last),

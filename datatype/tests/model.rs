@@ -246,6 +246,61 @@ fn long_pieces_are_copied_at_any_alignment() {
     }
 }
 
+/// Packs and unpacks a part of `layout`, and compares both with a copy of each piece in turn.
+fn check_packing(layout: Layout, skipped: u64) {
+    let layout = layout.shifted(-layout.bounds().start).unwrap();
+    let (memory, positions) = (pattern(end_of(&layout)), skipped..layout.size());
+    let (mut expected, mut unpacked) = (Vec::new(), vec![0; memory.len()]);
+    let (mut packed, mut got) = (vec![0; to_usize(layout.size() - skipped)], unpacked.clone());
+    let new = pattern(layout.size() - skipped);
+    layout.for_each_piece(positions, |offset, len| {
+        let piece = to_usize(offset.cast_unsigned())..to_usize(offset.cast_unsigned() + len);
+        unpacked[piece.clone()].copy_from_slice(&new[expected.len()..][..piece.len()]);
+        expected.extend_from_slice(&memory[piece]);
+    });
+    Source::new(&memory, layout.clone())
+        .unwrap()
+        .pack(skipped, &mut packed);
+    Sink::new(&mut got, layout).unwrap().unpack(skipped, &new);
+    assert!(packed == expected && got == unpacked);
+}
+
+#[test]
+fn tiles_copy_what_single_pieces_do() {
+    for (len, rows) in [(1_i64, 70_i64), (4, 5), (8, 33), (12, 64), (16, 100)] {
+        let (across, along) = (len, len * rows + 72);
+        for (across, along) in [(across, along), (-across, along), (across, -along), (1, 65)] {
+            let row = Layout::run(0, len.cast_unsigned())
+                .unwrap()
+                .repeated(67, along)
+                .unwrap();
+            check_packing(row.repeated(rows.cast_unsigned(), across).unwrap(), 3);
+        }
+    }
+}
+
+#[test]
+fn lists_of_any_mean_length_are_copied_and_fingerprinted() {
+    for (unit, most) in [(1, 3), (4, 1), (4, 4), (8, 1), (8, 3), (8, 12), (3, 40)] {
+        let blocks = (0..3000).map(|at: i64| (at * 50 + at * at % 7, 1 + (at * at / 3) % most));
+        let blocks = blocks.map(|(at, count)| (at, count.cast_unsigned()));
+        let list = Datatype::byte()
+            .contiguous(unit)
+            .unwrap()
+            .indexed(blocks)
+            .unwrap();
+        check_packing(list.layout().clone(), unit * 5 + 1);
+        let (all, mut sum) = (
+            Selection::ascending(list.layout(), 1..list.size()),
+            Fingerprint::default(),
+        );
+        all.for_each_piece(|offset, len| {
+            sum = sum + Fingerprint::of_range(&(offset..offset + len))
+        });
+        assert_eq!(all.fingerprint(), sum);
+    }
+}
+
 #[test]
 fn a_cyclic_darray_ends_with_a_short_block() {
     let axis = DistributedAxis {

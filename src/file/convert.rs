@@ -11,6 +11,9 @@ use crate::{AccessResult, Buffer, Converter, Datarep, Direction};
 /// A larger piece gains nothing, and the standard's callbacks count items in an `int`.
 const LARGEST_PIECE: u64 = 16 << 20;
 
+/// Converts a run of equal primitives, given its bytes in the file's form and its place in memory.
+type ConvertRun<'a> = dyn FnMut(Primitive, &mut [u8], Range<usize>) + 'a;
+
 pub(super) struct Conversion<'r> {
     datarep: &'r Datarep,
     room: u64,
@@ -127,7 +130,7 @@ impl<'r> Conversion<'r> {
         mut items: Items<'_>,
         piece: Extent,
     ) -> Result<()> {
-        let (direction, from) = (buffer.direction(), self.done.native);
+        let from = self.done.native;
         if let Datarep::User(_, converter) = self.datarep {
             return self.call_back(&**converter, buffer, piece);
         }
@@ -135,24 +138,46 @@ impl<'r> Conversion<'r> {
             std::mem::take(&mut self.stored),
             std::mem::take(&mut self.packed),
         );
-        packed.resize(to_usize(piece.native), 0);
-        if let Data::Write(source) = &buffer.data {
-            source.pack(from, &mut packed);
-        }
-        self.measure(
-            &mut items,
-            piece.stored,
-            |primitive, Range { start, end }| {
-                let in_file = &mut stored[to_usize(start.stored)..to_usize(end.stored)];
-                let in_memory = &mut packed[to_usize(start.native)..to_usize(end.native)];
-                match direction {
-                    Direction::Write => external32::encode(primitive, in_memory, in_file),
-                    Direction::Read => external32::decode(primitive, in_file, in_memory),
+        let mut for_each_run = |convert: &mut ConvertRun<'_>| {
+            self.measure(
+                &mut items,
+                piece.stored,
+                |primitive, Range { start, end }| {
+                    let in_file = &mut stored[to_usize(start.stored)..to_usize(end.stored)];
+                    convert(
+                        primitive,
+                        in_file,
+                        to_usize(start.native)..to_usize(end.native),
+                    );
+                },
+            )
+        };
+        // Memory in one piece is converted where it is, and any other passes through `packed`.
+        match &mut buffer.data {
+            Data::Write(source) => {
+                let memory = source.contiguous(from, piece.native).unwrap_or_else(|| {
+                    packed.resize(to_usize(piece.native), 0);
+                    source.pack(from, &mut packed);
+                    &packed
+                });
+                for_each_run(&mut |primitive, in_file, run| {
+                    external32::encode(primitive, &memory[run], in_file);
+                })?;
+            }
+            Data::Read(sink) => {
+                let mut decode_into = |memory: &mut [u8]| {
+                    for_each_run(&mut |primitive, in_file, run| {
+                        external32::decode(primitive, in_file, &mut memory[run]);
+                    })
+                };
+                if let Some(memory) = sink.contiguous(from, piece.native) {
+                    decode_into(memory)?;
+                } else {
+                    packed.resize(to_usize(piece.native), 0);
+                    decode_into(&mut packed)?;
+                    sink.unpack(from, &packed);
                 }
-            },
-        )?;
-        if let Data::Read(sink) = &mut buffer.data {
-            sink.unpack(from, &packed);
+            }
         }
         (self.stored, self.packed) = (stored, packed);
         Ok(())

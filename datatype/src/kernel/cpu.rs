@@ -21,8 +21,9 @@ pub fn warm(bytes: &[u8]) {
     bytes.chunks(LINE).for_each(|line| fetch(line.as_ptr()));
 }
 
+/// Starts to bring the line at `address` into this core's cache.
 #[inline(always)]
-fn fetch(address: *const u8) {
+pub(super) fn fetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch may name any address.
     unsafe {

@@ -2,6 +2,7 @@
 
 mod cpu;
 mod stream;
+mod transpose;
 
 use std::ops::Range;
 use std::ptr;
@@ -9,6 +10,7 @@ use std::ptr;
 pub use self::cpu::warm;
 pub(crate) use self::cpu::{LINE, fence, prefetch};
 pub(crate) use self::stream::{copy_past_caches, whole_lines};
+use self::transpose::{lie_apart, transposed_piece};
 use crate::layout::is_fine_pattern;
 use crate::walk::{Batch, Shape};
 use crate::{Layout, Order, to_usize};
@@ -37,6 +39,8 @@ struct Cursor<const SCATTER: bool> {
     packed: *mut u8,
     /// No byte is written twice, so the pieces may be copied in any order.
     any_order: bool,
+    /// Every offset and length is a multiple of 8.
+    whole_words: bool,
 }
 
 impl<const SCATTER: bool> Cursor<SCATTER> {
@@ -45,7 +49,14 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
             base,
             packed,
             any_order: !SCATTER || layout.order() == Order::Ascending,
+            whole_words: layout.tree.facts().bits.is_multiple_of(8),
         }
+    }
+
+    /// Wrapping, because `base` is `MPI_BOTTOM` when offsets are addresses.
+    #[inline(always)]
+    fn address(&self, offset: i64) -> *mut u8 {
+        self.base.wrapping_add(to_usize(offset.cast_unsigned()))
     }
 
     /// # Safety
@@ -59,7 +70,12 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
             // SAFETY: the caller's promise.
             return unsafe { self.copy_columns(batch, last.end - start) };
         }
-        // SAFETY: the caller's promise.
+        if let Some(len) = transposed_piece(batch).filter(|&len| !SCATTER || lie_apart(batch, len))
+        {
+            // SAFETY: the caller vouches for the memory, and pieces that are written lie apart.
+            return unsafe { self.copy_tiles(batch, len) };
+        }
+        // SAFETY: the caller vouches for the pieces, and no packed byte is skipped.
         unsafe { self.copy_spaced(batch, 0) }
     }
 
@@ -76,8 +92,8 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
                 let column = Batch {
                     offset: offset.wrapping_add(distance),
                     count,
-                    stride: batch.stride,
                     shape: Shape::Run(len),
+                    ..*batch
                 };
                 let mut cursor = Self {
                     packed: top,
@@ -111,7 +127,29 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
                 Shape::Run(17..=32) => self.each(batch, gap, both_ends::<16>),
                 Shape::Run(33..=64) => self.each(batch, gap, both_ends::<32>),
                 Shape::Run(65..=128) => self.each(batch, gap, both_ends::<64>),
-                _ => self.each(batch, gap, any_length),
+                Shape::Run(_) => self.each(batch, gap, ptr::copy_nonoverlapping),
+                Shape::Pieces { pieces, start } => {
+                    let bytes = pieces.last().map_or(0, |last| last.end - start);
+                    self.copy_listed(batch, gap, bytes / pieces.len().max(1) as u64);
+                }
+            }
+        }
+    }
+
+    /// Copies listed pieces of `mean` bytes, with as few moves as suit most of them.
+    ///
+    /// # Safety
+    /// As for [`copy_spaced`](Self::copy_spaced).
+    #[inline(never)]
+    unsafe fn copy_listed(&mut self, batch: &Batch<'_>, gap: usize, mean: u64) {
+        // SAFETY: each of these copies takes any length; the caller vouches for the memory.
+        unsafe {
+            match (mean, self.whole_words) {
+                (..=4, _) => self.each(batch, gap, mostly::<4, 1>),
+                (..=8, true) => self.each(batch, gap, mostly::<8, 1>),
+                (..=12, false) => self.each(batch, gap, mostly::<4, 6>),
+                (..=16, true) => self.each(batch, gap, mostly::<8, 5>),
+                _ => self.each(batch, gap, mostly::<8, 8>),
             }
         }
     }
@@ -125,12 +163,11 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
         gap: usize,
         copy_piece: unsafe fn(*const u8, *mut u8, usize),
     ) {
-        let (base, mut packed) = (self.base, self.packed);
+        let mut packed = self.packed;
         batch.for_each_piece(
             #[inline(always)]
             |offset, len| {
-                // Wrapping, because `base` is `MPI_BOTTOM` when offsets are addresses.
-                let piece = base.wrapping_add(to_usize(offset.cast_unsigned()));
+                let piece = self.address(offset);
                 let (from, to) = if SCATTER {
                     (packed, piece)
                 } else {
@@ -166,20 +203,23 @@ unsafe fn both_ends<const N: usize>(from: *const u8, to: *mut u8, len: usize) {
     }
 }
 
+/// Copies any length, and those up to `MOVES` times `WIDTH` without a branch. Lengths in a mesh are
+/// random, and moves that repeat cost less than a mispredicted branch.
+///
 /// # Safety
 /// `len` bytes can be copied from `from` to `to`, which do not overlap.
 #[inline(always)]
-unsafe fn any_length(from: *const u8, to: *mut u8, len: usize) {
+unsafe fn mostly<const WIDTH: usize, const MOVES: usize>(from: *const u8, to: *mut u8, len: usize) {
     // SAFETY: every move stays within `len` bytes.
     unsafe {
-        match len {
-            // Lengths in a mesh are random. Moves that repeat cost less than a mispredicted branch.
-            8..=64 => {
-                for word in 0..8 {
-                    let at = (word * 8).min(len - 8);
-                    ptr::copy_nonoverlapping(from.add(at), to.add(at), 8);
-                }
+        if (WIDTH..=WIDTH * MOVES).contains(&len) {
+            for index in 0..MOVES {
+                let at = (index * WIDTH).min(len - WIDTH);
+                ptr::copy_nonoverlapping(from.add(at), to.add(at), WIDTH);
             }
+            return;
+        }
+        match len {
             4..8 => both_ends::<4>(from, to, len),
             2..4 => both_ends::<2>(from, to, len),
             1 => exactly::<1>(from, to, len),
