@@ -1,7 +1,7 @@
 //! The outcome of an access, now or later.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use weftio_adio::Backoff;
 
@@ -37,6 +37,16 @@ impl From<Error> for AccessResult {
 #[derive(Clone, Default)]
 pub struct Pending(Arc<Completion>);
 
+/// Tells whether anything still holds a [`Pending`], such as a request that is not yet freed.
+#[derive(Default)]
+pub(crate) struct WeakPending(Weak<Completion>);
+
+impl WeakPending {
+    pub fn is_held(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+}
+
 #[derive(Default)]
 struct Completion {
     transfer: OnceLock<AccessResult>,
@@ -69,6 +79,10 @@ impl Pending {
         } else {
             *slot = Some(Box::new(action))
         }
+    }
+
+    pub(crate) fn downgrade(&self) -> WeakPending {
+        WeakPending(Arc::downgrade(&self.0))
     }
 
     pub(crate) fn finish(&self, transfer: AccessResult) {

@@ -123,8 +123,14 @@ _APPLICATIONS = (
     _aiming("members", "One member of each record", 20 * MIB, "members --fields 5", 15, 20),
     _aiming("external32", "Doubles in external32", 128 * MIB, "portable", 3, 4),
     _aiming(
-        "pending", "4,000 pending 8 KiB requests", 64_000 * KIB, "pending --piece 8192", 2, 1.5
+        "pending",
+        "4,000 pending 8 KiB requests",
+        64_000 * KIB,
+        "pending --piece 8192 --stretches",
+        2,
+        1.5,
     ),
+    _aiming("pending-apart", "The same, dealt in turn", 64_000 * KIB, "pending --piece 8192"),
     _aiming("views", "A view for each 4 KiB variable", 8 * MIB, "variables --piece 4096", 3, 1.2),
     _aiming("cyclic", "Block-cyclic matrix", 72 * MIB, "cyclic --piece 64", 8, 10),
     _aiming("records", "Collective 47,008 B records", 64 * MIB, "calls --piece 47008"),

@@ -20,6 +20,7 @@ struct options {
     int64_t piece_words; /* in a piece, a call, a row or a small variable */
     int fields;
     bool independent;
+    bool stretches; /* a rank's pieces lie side by side, instead of being dealt in turn */
     bool atomic; /* call MPI_File_set_atomicity after each open */
     bool sync;
     bool cold;   /* drop the file from the page cache before each read */

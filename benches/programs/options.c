@@ -9,13 +9,14 @@
 static const char usage[] =
     "usage: PROGRAM WORKLOAD FILE [--bytes N] [--piece BYTES] [--fields N] [--independent] "
     "[--atomic] [--sync] [--cold] [--direct] [--floor] [--passes N] [--seconds S] [--timeout S] "
-    "[--no-write] [--no-read] [--hint KEY=VALUE]...";
+    "[--stretches] [--no-write] [--no-read] [--hint KEY=VALUE]...";
 
 static const struct option known[] = {
     {"bytes", required_argument, NULL, 'b'},
     {"piece", required_argument, NULL, 'p'},
     {"fields", required_argument, NULL, 'n'},
     {"independent", no_argument, NULL, 'i'},
+    {"stretches", no_argument, NULL, 'e'},
     {"atomic", no_argument, NULL, 'a'},
     {"sync", no_argument, NULL, 'y'},
     {"cold", no_argument, NULL, 'c'},
@@ -67,6 +68,9 @@ static void set_option(struct options *options, int letter, char *value)
         break;
     case 'i':
         options->independent = true;
+        break;
+    case 'e':
+        options->stretches = true;
         break;
     case 'a':
         options->atomic = true;

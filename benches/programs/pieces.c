@@ -16,6 +16,9 @@ static int64_t spacing(const struct job *job)
 
 int64_t first_word_of(const struct job *job, int64_t own_piece)
 {
+    if (job->options.stretches) {
+        return (job->rank * own_pieces(job) + own_piece) * spacing(job);
+    }
     return (own_piece * job->ranks + job->rank) * spacing(job);
 }
 

@@ -1,4 +1,7 @@
-//! Parts of multidimensional arrays (MPI 4.1, §5.1.3 and §5.1.4).
+//! Subarrays and distributed arrays (MPI 4.1, §5.1.3 and §5.1.4), built from simpler constructors.
+//!
+//! Both select along one *axis* after another, from the fastest to the slowest. The decoder calls
+//! them for the host's types, and Rust programs call them directly.
 
 use crate::{Datatype, TypeError};
 
@@ -20,6 +23,16 @@ pub struct SubarrayAxis {
     pub start: u64,
     /// How many are selected.
     pub len: u64,
+}
+
+impl SubarrayAxis {
+    fn check(&self) -> Result<(), TypeError> {
+        let fits = self
+            .start
+            .checked_add(self.len)
+            .is_some_and(|end| end <= self.size);
+        fits.then_some(()).ok_or(TypeError::OutsideArray)
+    }
 }
 
 /// How one dimension is dealt out to processes. `None` is the default block length.
@@ -47,19 +60,28 @@ pub struct DistributedAxis {
 impl Datatype {
     /// A box within an array of this type. Its extent is that of the whole array.
     pub fn subarray(&self, axes: &[SubarrayAxis], order: ArrayOrder) -> Result<Self, TypeError> {
-        self.nest(
-            axes.to_vec(),
-            order,
-            |element, SubarrayAxis { size, start, len }| {
-                if start.checked_add(len).is_none_or(|end| end > size) {
-                    return Err(TypeError::OutsideArray);
-                }
-                element
-                    .contiguous(len)?
-                    .shifted(element.extents(start)?)?
-                    .resized(0, element.extents(size)?)
-            },
-        )
+        self.nest(axes.to_vec(), order, |element, axis| {
+            axis.check()?;
+            element
+                .contiguous(axis.len)?
+                .shifted(element.extents(axis.start)?)?
+                .resized(0, element.extents(axis.size)?)
+        })
+    }
+
+    /// The offset of the first element of a [`subarray`](Self::subarray) in its array.
+    pub fn corner_of(&self, axes: &[SubarrayAxis], order: ArrayOrder) -> Result<i64, TypeError> {
+        let enter = |elements: u64, axis: &SubarrayAxis| {
+            axis.check()?;
+            let before = elements.checked_mul(axis.size);
+            before
+                .and_then(|before| before.checked_add(axis.start))
+                .ok_or(TypeError::Overflow)
+        };
+        self.extents(match order {
+            ArrayOrder::C => axes.iter().try_fold(0, enter)?,
+            ArrayOrder::Fortran => axes.iter().rev().try_fold(0, enter)?,
+        })
     }
 
     /// The share of process `rank` in an array of this type. The process grid is in row-major order.

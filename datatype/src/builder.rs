@@ -1,4 +1,7 @@
-//! Joins layouts one after another into a normalised tree.
+//! Joins the members of an indexed or struct type into one tree, for the constructors.
+//!
+//! The tree is *normalised*: pieces that touch become one, and a list with one length and one
+//! stride becomes a repeat. So the copy loops see the simplest form, however the type was built.
 
 use std::{hint, iter, mem};
 
@@ -35,41 +38,42 @@ impl Builder {
     ///
     /// An index of millions goes through here. Whether a run touches the one before is as good as
     /// random, so each is stored without a branch: over the last piece if it extends that.
-    #[inline]
+    #[inline(always)]
     pub fn push_runs(&mut self, runs: impl Iterator<Item = (i64, u64)>) -> Result<(), TypeError> {
-        let expected = runs.size_hint().0;
-        let mut runs = runs.filter(|&(_, len)| len > 0).peekable();
-        let Some(&(first, _)) = runs.peek() else {
-            return Ok(());
-        };
-        if self.pieces.is_empty() {
-            (self.origin, self.next) = (first, first);
-            self.pieces.push(Piece { offset: 0, end: 0 });
-        }
         let mut pieces = mem::take(&mut self.pieces);
-        let (mut at, mut next, mut overflows) = (pieces.len() - 1, self.next, false);
-        let mut last = pieces[at];
+        let spare = runs.size_hint().0.clamp(1, SPARE_PIECES);
+        let (mut origin, mut next, mut overflows) = (self.origin, self.next, false);
+        let mut last = pieces
+            .last()
+            .copied()
+            .unwrap_or(Piece { offset: 0, end: 0 });
+        let mut count = pieces.len();
         for (offset, len) in runs {
-            let (relative, too_far) = offset.overflowing_sub(self.origin);
+            if len == 0 {
+                continue;
+            } else if count == 0 {
+                (origin, next, count) = (offset, offset, 1);
+            }
+            let (relative, too_far) = offset.overflowing_sub(origin);
             let (after, too_long) = offset.overflowing_add_unsigned(len);
             let (end, too_large) = last.end.cast_signed().overflowing_add_unsigned(len);
-            overflows |= too_far | too_long | too_large | relative.overflowing_add_unsigned(len).1;
+            overflows |= too_far | too_long | too_large | after.overflowing_sub(origin).1;
             let touches = offset == next;
             last = Piece {
                 offset: hint::select_unpredictable(touches, last.offset, relative),
                 end: end.cast_unsigned(),
             };
-            (at, next) = (at + usize::from(!touches), after);
-            if at == pieces.len() {
-                pieces.resize(at + expected.clamp(1, SPARE_PIECES), last);
+            (count, next) = (count + usize::from(!touches), after);
+            if count > pieces.len() {
+                pieces.resize(count - 1 + spare, last);
             }
-            pieces[at] = last;
+            pieces[count - 1] = last;
         }
         if overflows {
             return Err(TypeError::Overflow);
         }
-        pieces.truncate(at + 1);
-        (self.pieces, self.next) = (pieces, next);
+        pieces.truncate(count);
+        (self.pieces, self.origin, self.next) = (pieces, origin, next);
         Ok(())
     }
 

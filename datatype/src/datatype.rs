@@ -1,4 +1,8 @@
-//! MPI's type constructors (MPI 4.1, §5.1).
+//! MPI's type constructors (MPI 4.1, §5.1), for the decoder of the host's types and for Rust
+//! programs.
+//!
+//! Each constructor combines three things: the layout, the signature and the *bounds*, whose
+//! distance is the extent.
 
 use crate::builder::Builder;
 use crate::{Layout, Primitive, Signature, TypeError, narrow};
@@ -251,7 +255,8 @@ impl Datatype {
         )
     }
 
-    fn blocks(
+    /// Blocks given as (displacement in units of `unit` bytes, copies).
+    pub fn blocks(
         &self,
         blocks: impl Iterator<Item = (i64, u64)>,
         unit: i64,

@@ -1,4 +1,7 @@
-//! Tells whether the accesses of many ranks tile a range, without comparing their pieces.
+//! Tells whether the accesses of many ranks cover a range exactly once, without comparing pieces.
+//!
+//! Each rank of a collective write sends one word, its [`Fingerprint`]. If the sum shows no hole,
+//! the aggregators need neither read the file first nor keep track of the bytes written.
 
 use std::ops::{Add, Mul, Range, Sub};
 

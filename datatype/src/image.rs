@@ -1,4 +1,7 @@
-//! The image of a part of a file, which pieces are copied to and from.
+//! The *image* of a part of a file: a buffer in which each byte stands for one file offset.
+//!
+//! A sieve's buffer and an aggregator's round buffer are images. A [`Source`](crate::Source) is
+//! scattered into one, and a [`Sink`](crate::Sink) is gathered from one.
 
 use std::marker::PhantomData;
 use std::ops::Range;

@@ -1,4 +1,8 @@
-//! The tree that says where a type's bytes lie.
+//! The tree that says where a type's bytes lie. Views and memory are both described by one.
+//!
+//! A leaf is a *run* of bytes. A branch repeats its child at a stride, lists pieces, or puts
+//! subtrees in sequence. Each branch keeps *facts* about all below it, such as its size and its
+//! order, so that nobody has to visit it for them.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -281,6 +285,17 @@ impl Layout {
     #[inline]
     pub fn pieces(&self) -> u64 {
         self.tree.facts().pieces
+    }
+
+    /// The memory of the list of pieces at its root, if it has one.
+    pub fn listed_bytes(&self) -> usize {
+        match &self.tree {
+            Tree::Branch(branch) => match &branch.kind {
+                Kind::Pieces(pieces) => size_of_val(&**pieces),
+                Kind::Repeat { .. } | Kind::Sequence(_) => 0,
+            },
+            Tree::Run(_) => 0,
+        }
     }
 
     /// The smallest range of offsets that holds every piece.

@@ -1,4 +1,7 @@
-//! Safe handles on a program's buffer.
+//! Safe handles on a program's buffer, which every layer from the C interface to the device takes.
+//!
+//! A [`Source`] gives the bytes of a write, and a [`Sink`] takes those of a read. Both number their
+//! bytes in the order of the type map, wherever those lie in memory.
 
 use std::marker::PhantomData;
 use std::slice;
@@ -25,6 +28,14 @@ impl<'a> Source<'a> {
     /// Every piece stays readable and unchanged for `'a`.
     pub unsafe fn from_raw(base: *const u8, layout: Layout) -> Self {
         Self(Region::at(base, layout), PhantomData)
+    }
+
+    /// The bytes of all `parts`, one part after another. None may have skipped any.
+    pub fn joined(parts: &[Self]) -> Result<Self, TypeError> {
+        Ok(Self(
+            Region::joined(parts.iter().map(|part| &part.0))?,
+            PhantomData,
+        ))
     }
 
     /// Where the bytes lie, those skipped included.
@@ -100,6 +111,14 @@ impl<'a> Sink<'a> {
     /// Every piece stays writable for `'a`, and nothing else uses it.
     pub unsafe fn from_raw(base: *mut u8, layout: Layout) -> Self {
         Self(Region::at(base, layout), PhantomData)
+    }
+
+    /// The bytes of all `parts`, one part after another. None may have skipped any.
+    pub fn joined(parts: Vec<Self>) -> Result<Self, TypeError> {
+        Ok(Self(
+            Region::joined(parts.iter().map(|part| &part.0))?,
+            PhantomData,
+        ))
     }
 
     /// Where the bytes lie, those skipped included.

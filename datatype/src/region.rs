@@ -1,9 +1,14 @@
-//! Memory described by a layout, and the choice of how to copy it.
+//! What [`Source`](crate::Source) and [`Sink`](crate::Sink) share: a *region* of memory described by
+//! a layout, and the choice of how to copy it.
+//!
+//! If one side of a copy is in one piece, the [`kernel`] runs over the other. If both are scattered,
+//! long pieces are *paired* and copied directly, and short ones *bounce* through a packed buffer.
 
 use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::ptr;
 
+use crate::builder::Builder;
 use crate::zip::zip;
 use crate::{FileImage, Layout, Order, Selection, TypeError, kernel, to_usize};
 
@@ -28,7 +33,7 @@ pub(crate) struct Region {
 
 // SAFETY: a region is only held by `Source` and `Sink`, which stand for `&[u8]` and `&mut [u8]`.
 unsafe impl Send for Region {}
-// SAFETY: as above; a shared `Sink` gives no access to its bytes.
+// SAFETY: a shared `Source` only reads, and a shared `Sink` gives no access to its bytes.
 unsafe impl Sync for Region {}
 
 impl Region {
@@ -51,6 +56,17 @@ impl Region {
     pub fn whole(bytes: *const u8, len: usize) -> Self {
         let layout = Layout::run(0, len as u64).expect("a slice's length fits in 63 bits");
         Self::at(bytes, layout)
+    }
+
+    /// The bytes of all `parts`, one part after another. Its offsets are addresses.
+    pub fn joined<'p>(parts: impl Iterator<Item = &'p Self>) -> Result<Self, TypeError> {
+        let mut builder = Builder::with_capacity(parts.size_hint().0);
+        for part in parts {
+            assert_eq!(part.skipped, 0);
+            let address = (part.base.expose_provenance() as u64).cast_signed();
+            builder.push(part.layout.shifted(address)?)?;
+        }
+        Ok(Self::at(ptr::null(), builder.finish()?))
     }
 
     #[inline]

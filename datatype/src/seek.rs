@@ -1,4 +1,7 @@
 //! Conversions between positions and offsets, each one descent of the tree.
+//!
+//! [`Selection`](crate::Selection) uses them to cut an access at a file offset, and views use them
+//! for `MPI_File_get_byte_offset` and `MPI_SEEK_END`.
 
 use std::ops::Range;
 

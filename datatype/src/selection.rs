@@ -1,4 +1,7 @@
 //! The part of a file view that one access touches.
+//!
+//! Independent and two-phase I/O both take a [`Selection`] where ROMIO takes a list of offsets and
+//! lengths. They usually call it `extents`.
 
 use std::ops::Range;
 

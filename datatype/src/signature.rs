@@ -1,4 +1,6 @@
-//! The sequence of primitives in a datatype, run-length coded.
+//! The *type signature* (MPI 4.1, §5.1): the sequence of primitives in a datatype, run-length coded.
+//!
+//! Only data conversion needs it, since `external32` treats each primitive in its own way.
 
 use std::sync::Arc;
 

@@ -1,4 +1,7 @@
-//! Visits a range of positions in batches, so that inner loops see many pieces at once.
+//! Visits a range of a layout's positions, for the copy kernel and for [`Selection`](crate::Selection).
+//!
+//! The pieces come in *batches*, which are evenly spaced copies of one pattern. So an inner loop
+//! sees many pieces at once, and is chosen once for all of them.
 
 use std::mem;
 use std::ops::Range;

@@ -1,4 +1,7 @@
 //! Pairs the pieces of two layouts that hold the same sequence of bytes.
+//!
+//! A [`Region`](crate::region::Region) uses it to copy between scattered memory and scattered
+//! offsets with no buffer between them, and to list transfers for a device.
 
 use std::ops::Range;
 

@@ -1,4 +1,8 @@
-//! Accesses in a representation other than the native one, converted a bounded piece at a time.
+//! Accesses in a representation other than the native one (MPI 4.1, §14.5).
+//!
+//! A [`Task`](super::task::Task) hands such an access here. It is converted and moved one *piece* at a
+//! time, so that memory follows the buffer hints. The *stored* form of an item is the file's, and
+//! the *native* form is memory's.
 
 use std::ops::Range;
 

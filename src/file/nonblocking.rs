@@ -50,7 +50,7 @@ impl File {
             open.prepare(access, direction, buffer, None),
             Pending::default(),
         );
-        match open.run_on(&task) {
+        match open.run_on(&task, &pending) {
             RunOn::Here => complete(task, &open.shared, Participants::Alone, &pending),
             RunOn::HereTogether => {
                 let comm = &mut open.cached_comm().comm;
@@ -62,10 +62,15 @@ impl File {
                 );
             }
             RunOn::IndependentWorker => {
-                let shared = Arc::clone(&open.shared);
-                lock(&shared.queued).push_back((task, pending.clone()));
-                open.independent_worker
-                    .submit(Box::new(move || complete_queued(&shared)), None);
+                let mut queued = lock(&open.shared.queued);
+                let needs_a_job = queued.is_empty();
+                queued.push_back((task, pending.clone()));
+                drop(queued);
+                if needs_a_job {
+                    let shared = Arc::clone(&open.shared);
+                    open.independent_worker
+                        .submit(Box::new(move || complete_queued(&shared)), None);
+                }
             }
             RunOn::CollectiveWorker(node) => {
                 let (shared, pending, ranks) =
@@ -87,7 +92,7 @@ impl File {
 
 impl FileInner {
     /// For a collective access, this depends only on what all ranks share.
-    fn run_on(&self, task: &Task<'_>) -> RunOn {
+    fn run_on(&self, task: &Task<'_>, pending: &Pending) -> RunOn {
         let (config, shared) = (&task.config, &self.shared);
         // The program's conversion functions may call MPI.
         let threaded =
@@ -106,6 +111,10 @@ impl FileInner {
             task.len() <= SMALL_TRANSFER
                 && !config.atomic
                 && !shared.fs.slow_calls
+                && !task
+                    .work
+                    .as_ref()
+                    .is_some_and(|(_, positions)| lock(&shared.streak).extend(positions, pending))
                 && self.independent_worker.is_idle()
         };
         match node {
@@ -116,15 +125,18 @@ impl FileInner {
     }
 }
 
-/// Completes the oldest queued request, and those that merge with it. It is called once for each
-/// request, so it may find none.
+/// Completes the queued requests, oldest first and in batches, until there is none.
 fn complete_queued(shared: &SharedState) {
-    let mut batch = RequestBatch::take(&mut lock(&shared.queued), shared);
-    if panic::catch_unwind(AssertUnwindSafe(|| batch.run_merged(shared))).unwrap_or(false) {
-        return;
-    }
-    for (task, pending) in batch.requests {
-        complete(task, shared, Participants::Alone, &pending);
+    loop {
+        let mut batch = RequestBatch::take(&mut lock(&shared.queued), shared);
+        if batch.requests.is_empty() {
+            return;
+        }
+        if !panic::catch_unwind(AssertUnwindSafe(|| batch.run_merged(shared))).unwrap_or(false) {
+            for (task, pending) in batch.requests {
+                complete(task, shared, Participants::Alone, &pending);
+            }
+        }
     }
 }
 

@@ -265,6 +265,7 @@ impl Parts {
             gate: RwLock::default(),
             stats: reporting.then(|| IoStats::new(notes)),
             queued: Mutex::default(),
+            streak: Mutex::default(),
             deferred: DeferredErrors::default(),
         };
         let is_directory = shared

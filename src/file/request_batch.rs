@@ -1,8 +1,9 @@
-//! Merging a rank's pending requests into one access.
+//! Merges a rank's pending requests into one access, for [`nonblocking`](super::nonblocking).
 //!
 //! On slow storage each small request costs a round trip, and in atomic mode a lock and a flush as
-//! well. So the worker takes all that are waiting as one *batch*, and copies their bytes through one
-//! buffer. Neighbours then share a transfer, and all share a lock.
+//! well. Even the page cache takes one large write faster than many small ones. So the worker takes
+//! all requests that are waiting as one *batch*. Neighbours then share a transfer, and all share a
+//! lock.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -10,15 +11,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use weftio_adio::{Data, IndependentOp, LazyFile, SieveParams};
-use weftio_datatype::{Datatype, Selection, Sink, Source, to_usize};
+use weftio_datatype::{Datatype, Selection, Sink, Source};
 
 use super::SharedState;
 use super::task::Task;
+use crate::pending::WeakPending;
 use crate::report::CallRecord;
 use crate::{AccessResult, Direction, Pending};
 
-/// Copying more than this costs about as much as the round trip that it saves.
+/// A larger request gains little from sharing a transfer.
 const LARGEST_MERGED: u64 = 256 << 10;
+/// A larger batch gains nothing more, and would keep its first request waiting.
+const LARGEST_BATCH: u64 = 4 << 20;
 /// A batch locks the gaps between its requests too. If that takes longer than a lock for each
 /// request would, they go one by one.
 const PATIENCE_PER_REQUEST: Duration = Duration::from_millis(2);
@@ -61,34 +65,25 @@ impl RequestBatch {
     /// The file offsets of `task`, if it can join.
     fn room_for(&self, task: &Task<'_>, shared: &SharedState) -> Option<Range<u64>> {
         let (view, (_, positions)) = (&task.config.view, task.work.as_ref()?);
-        // The page cache merges neighbouring reads by itself.
+        // A networked client's cache reads ahead by itself, and a batch would only hold that up.
         let pays = task.direction == Direction::Write
             || task.is_atomic(shared)
+            || !shared.fs.networked
             || shared
                 .file
                 .opened()
                 .is_some_and(|file| !file.device().caches_reads());
-        if !(pays
-            && shared.fs.slow_calls
-            && view.datarep.is_native()
-            && (1..=LARGEST_MERGED).contains(&task.len()))
-        {
+        if !(pays && view.datarep.is_native() && (1..=LARGEST_MERGED).contains(&task.len())) {
             return None;
         }
-        let (run, buffer) = (
-            Selection::ascending(&view.layout, positions.clone()),
-            task.config
-                .tuning
-                .sieve_params(task.direction, false)
-                .buffer,
-        );
+        let run = Selection::ascending(&view.layout, positions.clone());
         let (extent, before) = (run.span(), self.extents.range(..run.span().end).next_back());
         let is_alike = |(first, _): &QueuedRequest| {
             first.direction == task.direction && Arc::ptr_eq(&first.config, &task.config)
         };
         let fits = run.len() == task.len()
             && extent.end - extent.start == task.len()
-            && self.bytes + task.len() <= buffer
+            && self.bytes + task.len() <= LARGEST_BATCH
             && before.is_none_or(|(_, (end, _))| *end <= extent.start)
             && self.requests.first().is_none_or(is_alike);
         fits.then_some(extent)
@@ -120,46 +115,6 @@ impl RequestBatch {
 
     /// Moves the bytes, and gives each request's place and count.
     fn transfer(&mut self, shared: &SharedState) -> Option<Vec<(usize, u64)>> {
-        let mut staged = Vec::new();
-        staged.try_reserve_exact(to_usize(self.bytes)).ok()?;
-        staged.resize(to_usize(self.bytes), 0);
-        let moved = if self.requests[0].0.direction == Direction::Write {
-            self.for_each_part(&mut staged, |_, data, part| {
-                if let Data::Write(source) = data {
-                    source.pack(0, part);
-                }
-            });
-            self.access(shared, Data::Write(Source::from(&staged[..])))?
-        } else {
-            self.access(shared, Data::Read(Sink::from(&mut staged[..])))?
-        };
-        let mut counts = Vec::new();
-        self.for_each_part(&mut staged[..to_usize(moved)], |place, data, part| {
-            if let Data::Read(sink) = data {
-                sink.unpack(0, part);
-            }
-            counts.push((place, part.len() as u64));
-        });
-        Some(counts)
-    }
-
-    /// Visits the requests in file order, each with its place, its memory and its part of `staged`.
-    /// The parts are short from where `staged` ends.
-    fn for_each_part(
-        &mut self,
-        mut staged: &mut [u8],
-        mut visit: impl FnMut(usize, &mut Data<'_>, &mut [u8]),
-    ) {
-        for (start, &(end, place)) in &self.extents {
-            let part;
-            (part, staged) = staged.split_at_mut(to_usize(end - start).min(staged.len()));
-            if let Some((buffer, _)) = &mut self.requests[place].0.work {
-                visit(place, &mut buffer.data, part);
-            }
-        }
-    }
-
-    fn access(&self, shared: &SharedState, data: Data<'_>) -> Option<u64> {
         let runs = self
             .extents
             .iter()
@@ -176,7 +131,58 @@ impl RequestBatch {
         let atomic = first.is_atomic(shared);
         let _inside_gate = atomic.then(|| shared.gate.read());
         let mut op = IndependentOp::new(&shared.file, params, atomic.then(|| extents.span()));
-        let moved = op.step(data, extents);
-        op.finish().ok().map(|()| moved)
+        let mut left = op.step(self.memory()?, extents);
+        op.finish().ok()?;
+        // A read that meets the end of the file is short from there on.
+        let counts = self.extents.iter().map(|(start, &(end, place))| {
+            let count = left.min(end - start);
+            left -= count;
+            (place, count)
+        });
+        Some(counts.collect())
+    }
+
+    /// The memory of all requests, in the order of the file.
+    fn memory(&mut self) -> Option<Data<'_>> {
+        let works = self.requests.iter_mut().map(|(task, _)| task.work.as_mut());
+        let mut works: Vec<_> = works.collect();
+        let (mut sources, mut sinks) = (Vec::new(), Vec::new());
+        for &(_, place) in self.extents.values() {
+            match works[place].take()?.0.data.skip(0) {
+                Data::Write(source) => sources.push(source),
+                Data::Read(sink) => sinks.push(sink),
+            }
+        }
+        Some(if sinks.is_empty() {
+            Data::Write(Source::joined(&sources).ok()?)
+        } else {
+            Data::Read(Sink::joined(sinks).ok()?)
+        })
+    }
+}
+
+/// The latest run of small requests in which each continues the one before.
+///
+/// A small request to the page cache is over before a worker could wake, so it is carried out at
+/// once. But a program that posts a long run before it waits is served better by batches.
+#[derive(Default)]
+pub(super) struct Streak {
+    /// The view position after its last request.
+    end: u64,
+    len: u32,
+    first: WeakPending,
+}
+
+impl Streak {
+    /// The length from which a worker's start is repaid.
+    const LONG: u32 = 16;
+
+    /// Adds a request, and tells whether the program has a long run pending.
+    pub fn extend(&mut self, positions: &Range<u64>, pending: &Pending) -> bool {
+        if positions.start != self.end || !self.first.is_held() {
+            (self.len, self.first) = (0, pending.downgrade());
+        }
+        (self.end, self.len) = (positions.end, self.len.saturating_add(1));
+        self.len > Self::LONG
     }
 }

@@ -10,7 +10,7 @@ use weftio_collective::plan::FsInfo;
 use super::Role;
 use super::deferred_errors::DeferredErrors;
 use super::deferred_open::DeferredOpen;
-use super::request_batch::QueuedRequest;
+use super::request_batch::{QueuedRequest, Streak};
 use crate::report::{IoStats, Slip};
 
 pub(super) struct SharedState {
@@ -27,6 +27,7 @@ pub(super) struct SharedState {
     pub stats: Option<IoStats>,
     /// Independent nonblocking accesses that wait for the worker.
     pub queued: Mutex<VecDeque<QueuedRequest>>,
+    pub streak: Mutex<Streak>,
     pub deferred: DeferredErrors,
 }
 

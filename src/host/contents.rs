@@ -1,4 +1,7 @@
-//! The arguments that a derived datatype was built from (MPI 4.1, §5.1.13).
+//! Asks the host for the arguments that a derived datatype was built from (MPI 4.1, §5.1.13).
+//!
+//! The *envelope* names the constructor and counts its arguments, and the *contents* are those
+//! arguments. [`decode`](super::decode) builds a tree from them.
 
 use std::ffi::c_int;
 use std::sync::LazyLock;
@@ -59,13 +62,22 @@ impl Envelope {
     }
 }
 
-/// The arguments. The types among them are freed with it.
+/// The arguments of a constructor. The types among them are freed with it.
 pub(super) struct Contents {
+    pub recipe: Recipe,
+    pub types: Vec<MPI_Datatype>,
+}
+
+/// A constructor and the numbers among its arguments.
+#[derive(Default, PartialEq)]
+pub(super) struct Recipe {
+    pub combiner: c_int,
+    /// The tag of the type that it takes, if that is one predefined type. The decoder fills it in.
+    pub element: Option<i32>,
     ints: Vec<c_int>,
     /// `MPI_Aint` has 64 bits, under one name or another.
     addresses: Vec<i64>,
     large: Vec<i64>,
-    pub types: Vec<MPI_Datatype>,
 }
 
 impl Contents {
@@ -74,20 +86,25 @@ impl Contents {
     pub unsafe fn of(handle: MPI_Datatype, envelope: &Envelope) -> Self {
         let [ints, addresses, large, types] = envelope.lengths;
         let mut contents = Self {
-            ints: vec![0; ints],
-            addresses: vec![0; addresses],
-            large: vec![0; large],
+            recipe: Recipe {
+                combiner: envelope.combiner,
+                element: None,
+                ints: vec![0; ints],
+                addresses: vec![0; addresses],
+                large: vec![0; large],
+            },
             types: vec![constant!(DATATYPE_NULL); types],
         };
         let (ints, addresses, types) = (
-            contents.ints.as_mut_ptr(),
-            contents.addresses.as_mut_ptr().cast(),
+            contents.recipe.ints.as_mut_ptr(),
+            contents.recipe.addresses.as_mut_ptr().cast(),
             contents.types.as_mut_ptr(),
         );
         // SAFETY: the arrays have the lengths that the host asked for.
         expect_success(unsafe {
             if *HAS_LARGE_COUNTS {
-                let ([a, b, c, d], large) = (envelope.lengths_as(), contents.large.as_mut_ptr());
+                let ([a, b, c, d], large) =
+                    (envelope.lengths_as(), contents.recipe.large.as_mut_ptr());
                 sys::PMPI_Type_get_contents_c(handle, a, b, c, d, ints, addresses, large, types)
             } else {
                 let [a, b, _, d] = envelope.lengths_as();
@@ -95,6 +112,13 @@ impl Contents {
             }
         });
         contents
+    }
+}
+
+impl Recipe {
+    /// The memory that its numbers take.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.ints) + size_of_val(&*self.addresses) + size_of_val(&*self.large)
     }
 
     pub fn arguments(&self) -> Arguments<'_> {

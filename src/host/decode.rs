@@ -1,6 +1,10 @@
-//! Turns the host's datatypes into trees.
+//! Turns the host's datatypes into the trees of `weftio_datatype`, for the C interface.
+//!
+//! The host tells how a type was built, and we build it again from the same arguments. The tree is
+//! kept on the handle, so a type that is used many times is decoded once.
 
 use std::ffi::c_int;
+use std::mem;
 
 use weftio_datatype::{
     ArrayOrder, Datatype, DistributedAxis, Distribution, MAX_DEPTH, StructBuilder, SubarrayAxis,
@@ -9,7 +13,8 @@ use weftio_datatype::{
 
 use super::attribute::Attribute;
 use super::comm::quiet_comm;
-use super::contents::{Arguments, Contents, Envelope};
+use super::contents::{Arguments, Contents, Envelope, Numbers, Recipe};
+use super::recent_types::{self, RecentBoxes};
 use super::sys::{self, MPI_Datatype};
 use super::{expect_success, predefined};
 use crate::error::{Error, ErrorClass, Result};
@@ -58,6 +63,7 @@ pub unsafe fn any(handle: MPI_Datatype, datarep: &Datarep) -> Result<Datatype> {
     Decoder {
         datarep,
         constructors: 0,
+        boxes: RecentBoxes::default(),
     }
     .decode(Valid(handle), 0)
 }
@@ -69,6 +75,7 @@ struct Valid(MPI_Datatype);
 struct Decoder<'a> {
     datarep: &'a Datarep,
     constructors: u32,
+    boxes: RecentBoxes,
 }
 
 impl Decoder<'_> {
@@ -109,11 +116,15 @@ impl Decoder<'_> {
             return unsafe { predefined::compound(handle.0, self.datarep) };
         }
         // SAFETY: the handle is valid and not named.
-        let contents = unsafe { Contents::of(handle.0, envelope) };
+        let mut contents = unsafe { Contents::of(handle.0, envelope) };
         if envelope.is_fortran_kind() {
             // SAFETY: the handle is valid.
             let kind = unsafe {
-                predefined::fortran_kind(handle.0, envelope.combiner, contents.arguments().int())
+                predefined::fortran_kind(
+                    handle.0,
+                    envelope.combiner,
+                    contents.recipe.arguments().int(),
+                )
             };
             return self
                 .datarep
@@ -122,23 +133,39 @@ impl Decoder<'_> {
         if envelope.combiner == sys::W_COMBINER_STRUCT && !contents.types.is_empty() {
             return self.structure(&contents, depth);
         }
-        match contents.types.first() {
-            Some(&old) => construct(
-                envelope.combiner,
-                contents.arguments(),
-                &self.decode(Valid(old), depth + 1)?,
-            ),
-            // For a count of zero, Open MPI may record no inner type.
-            None => Ok(Datatype::structure([])?),
+        // For a count of zero, Open MPI may record no inner type.
+        let Some(&inner) = contents.types.first() else {
+            return Ok(Datatype::structure([])?);
+        };
+        let old = self.decode(Valid(inner), depth + 1)?;
+        contents.recipe.element = predefined::basic(inner).map(|primitive| primitive.tag);
+        self.construct(mem::take(&mut contents.recipe), &old)
+    }
+
+    /// Kept out of line, so that its locals are not on the stack once for each level of nesting.
+    #[inline(never)]
+    fn construct(&mut self, recipe: Recipe, old: &Datatype) -> Result<Datatype> {
+        match (recipe.combiner, recipe.element) {
+            (sys::W_COMBINER_SUBARRAY, Some(tag)) => {
+                let (axes, order) = subarray(recipe.arguments());
+                Ok(self.boxes.subarray((tag, old), axes, order)?)
+            }
+            (_, Some(_)) if self.datarep.is_native() => {
+                recent_types::indexed(recipe, |recipe| construct(recipe, old))
+            }
+            _ => construct(&recipe, old),
         }
     }
 
     #[inline(never)]
     fn structure(&mut self, contents: &Contents, depth: u32) -> Result<Datatype> {
         let mut builder = StructBuilder::default();
-        for ((offset, count), &member) in
-            blocks(contents.arguments(), false, true).zip(&contents.types)
-        {
+        let blocks = Blocks::of(contents.recipe.arguments(), false, true);
+        for (index, &member) in contents.types.iter().enumerate() {
+            let (offset, count) = (
+                blocks.displacements.signed(index),
+                blocks.lengths.unsigned(index),
+            );
             builder.push(offset, count, &self.decode(Valid(member), depth + 1)?)?;
         }
         Ok(builder.finish()?)
@@ -163,10 +190,10 @@ fn with_host_bounds(handle: Valid, tree: &Datatype) -> Result<Datatype> {
     Ok(tree.resized(lower_bound, extent)?)
 }
 
-/// Kept out of line, so that its locals are not on the stack once for each level of nesting.
-#[inline(never)]
-fn construct(combiner: c_int, mut arguments: Arguments<'_>, old: &Datatype) -> Result<Datatype> {
-    let tree = match combiner {
+/// Applies the constructor of `recipe` to `old`.
+fn construct(recipe: &Recipe, old: &Datatype) -> Result<Datatype> {
+    let mut arguments = recipe.arguments();
+    let tree = match recipe.combiner {
         sys::W_COMBINER_DUP => Ok(old.clone()),
         sys::W_COMBINER_CONTIGUOUS => old.contiguous(arguments.count()),
         sys::W_COMBINER_VECTOR => old.vector(
@@ -179,11 +206,16 @@ fn construct(combiner: c_int, mut arguments: Arguments<'_>, old: &Datatype) -> R
             arguments.count(),
             arguments.addresses(1).signed(0),
         ),
-        sys::W_COMBINER_INDEXED => old.indexed(blocks(arguments, false, false)),
-        sys::W_COMBINER_HINDEXED => old.hindexed(blocks(arguments, false, true)),
-        sys::W_COMBINER_INDEXED_BLOCK => old.indexed(blocks(arguments, true, false)),
-        sys::W_COMBINER_HINDEXED_BLOCK => old.hindexed(blocks(arguments, true, true)),
-        sys::W_COMBINER_SUBARRAY => subarray(arguments, old),
+        sys::W_COMBINER_INDEXED => Blocks::of(arguments, false, false).index(old, old.extent()),
+        sys::W_COMBINER_HINDEXED => Blocks::of(arguments, false, true).index(old, 1),
+        sys::W_COMBINER_INDEXED_BLOCK => {
+            Blocks::of(arguments, true, false).index(old, old.extent())
+        }
+        sys::W_COMBINER_HINDEXED_BLOCK => Blocks::of(arguments, true, true).index(old, 1),
+        sys::W_COMBINER_SUBARRAY => {
+            let (axes, order) = subarray(arguments);
+            old.subarray(&axes, order)
+        }
         sys::W_COMBINER_DARRAY => darray(arguments, old),
         sys::W_COMBINER_RESIZED => {
             let bounds = arguments.addresses(2);
@@ -194,25 +226,58 @@ fn construct(combiner: c_int, mut arguments: Arguments<'_>, old: &Datatype) -> R
     Ok(tree?)
 }
 
-/// (displacement, length) of each block of an indexed or struct type.
-fn blocks(
-    mut arguments: Arguments<'_>,
-    one_length: bool,
-    in_bytes: bool,
-) -> impl Iterator<Item = (i64, u64)> {
-    let count = to_usize(arguments.count());
-    let lengths = arguments.counts(if one_length { count.min(1) } else { count });
-    let displacements = if in_bytes {
-        arguments.addresses(count)
-    } else {
-        arguments.counts(count)
-    };
-    (0..count).map(move |block| {
-        (
-            displacements.signed(block),
-            lengths.unsigned(if one_length { 0 } else { block }),
-        )
-    })
+/// The blocks of an indexed or struct type.
+struct Blocks<'a> {
+    displacements: Numbers<'a>,
+    /// One for each block, or one for all.
+    lengths: Numbers<'a>,
+}
+
+impl<'a> Blocks<'a> {
+    fn of(mut arguments: Arguments<'a>, one_length: bool, in_bytes: bool) -> Self {
+        let count = to_usize(arguments.count());
+        let lengths = arguments.counts(if one_length { count.min(1) } else { count });
+        let displacements = if in_bytes {
+            arguments.addresses(count)
+        } else {
+            arguments.counts(count)
+        };
+        Self {
+            displacements,
+            lengths,
+        }
+    }
+
+    /// The type with these blocks of `old`, whose displacements count `unit` bytes. Each form of
+    /// the arguments gets a loop of its own, since an index may have millions of entries.
+    fn index(&self, old: &Datatype, unit: i64) -> std::result::Result<Datatype, TypeError> {
+        fn with<D: Copy + Into<i64>>(
+            displacements: &[D],
+            lengths: Numbers<'_>,
+            old: &Datatype,
+            unit: i64,
+        ) -> std::result::Result<Datatype, TypeError> {
+            let places = displacements.iter().map(|&place| place.into());
+            match lengths {
+                Numbers::Narrow([_]) | Numbers::Wide([_]) => {
+                    let length = lengths.unsigned(0);
+                    old.blocks(places.map(|place| (place, length)), unit)
+                }
+                Numbers::Narrow(lengths) => {
+                    let lengths = lengths.iter().map(|length| length.cast_unsigned().into());
+                    old.blocks(places.zip(lengths), unit)
+                }
+                Numbers::Wide(lengths) => old.blocks(
+                    places.zip(lengths.iter().map(|length| length.cast_unsigned())),
+                    unit,
+                ),
+            }
+        }
+        match self.displacements {
+            Numbers::Narrow(displacements) => with(displacements, self.lengths, old, unit),
+            Numbers::Wide(displacements) => with(displacements, self.lengths, old, unit),
+        }
+    }
 }
 
 fn array_order(order: c_int) -> ArrayOrder {
@@ -223,10 +288,7 @@ fn array_order(order: c_int) -> ArrayOrder {
     }
 }
 
-fn subarray(
-    mut arguments: Arguments<'_>,
-    element: &Datatype,
-) -> std::result::Result<Datatype, TypeError> {
+fn subarray(mut arguments: Arguments<'_>) -> (Vec<SubarrayAxis>, ArrayOrder) {
     let rank = arguments.int().cast_unsigned() as usize;
     let [sizes, lens, starts] = [(); 3].map(|()| arguments.counts(rank));
     let axis = |at| SubarrayAxis {
@@ -234,10 +296,7 @@ fn subarray(
         start: starts.unsigned(at),
         len: lens.unsigned(at),
     };
-    element.subarray(
-        &(0..rank).map(axis).collect::<Vec<_>>(),
-        array_order(arguments.int()),
-    )
+    ((0..rank).map(axis).collect(), array_order(arguments.int()))
 }
 
 fn darray(

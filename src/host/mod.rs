@@ -16,6 +16,7 @@ pub mod handles;
 pub mod info;
 pub mod library;
 mod predefined;
+pub mod recent_types;
 pub(crate) mod roll_call;
 mod session;
 pub mod status;

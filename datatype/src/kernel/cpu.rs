@@ -38,7 +38,7 @@ pub(super) fn fetch(address: *const u8) {
 /// That many bytes can be copied, `to` is aligned to them, and [`fence`] follows before any use.
 #[inline(always)]
 pub(super) unsafe fn stream(from: *const u8, to: *mut u8) {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller vouches for one vector on each side, and for the alignment of `to`.
     unsafe {
         #[cfg(target_arch = "x86_64")]
         arch::_mm_stream_si128(to.cast(), arch::_mm_loadu_si128(from.cast()));

@@ -1,4 +1,7 @@
-//! Copies between scattered pieces and packed bytes, with loops specialised for short pieces.
+//! Copies between scattered pieces and *packed* bytes, which lie side by side in type-map order.
+//!
+//! Every copy of a [`Region`](crate::region::Region) ends here. A call to `memcpy` for each short
+//! piece would cost more than moving it, so each batch of pieces gets a loop for its length.
 
 mod cpu;
 mod stream;
@@ -67,7 +70,7 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
             && let Some(last) = pieces.last()
             && is_fine_pattern(batch.count, pieces.len() as u64, last.end - start)
         {
-            // SAFETY: the caller's promise.
+            // SAFETY: the caller vouches for the pieces, and their order does not matter.
             return unsafe { self.copy_columns(batch, last.end - start) };
         }
         if let Some(len) = transposed_piece(batch).filter(|&len| !SCATTER || lie_apart(batch, len))
@@ -186,7 +189,7 @@ impl<const SCATTER: bool> Cursor<SCATTER> {
 /// `N` bytes can be copied from `from` to `to`, which do not overlap.
 #[inline(always)]
 unsafe fn exactly<const N: usize>(from: *const u8, to: *mut u8, _len: usize) {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller vouches for `N` bytes on each side, which do not overlap.
     unsafe { ptr::copy_nonoverlapping(from, to, N) }
 }
 

@@ -99,6 +99,7 @@ unsafe fn close(call: &mut Call, fh: *mut MPI_File) -> Result<()> {
     if host::is_running() {
         grequest::complete_finished();
     }
+    host::recent_types::forget();
     handle.write(null_file());
     closed
 }
