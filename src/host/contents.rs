@@ -25,14 +25,14 @@ impl Envelope {
         let (mut combiner, mut lengths) = (0, [0; 4]);
         if *HAS_LARGE_COUNTS {
             let [ints, addresses, large, types] = &mut lengths;
-            // SAFETY: the caller's promise.
+            // SAFETY: the caller vouches for the handle, and each count has a place.
             expect_success(unsafe {
                 sys::PMPI_Type_get_envelope_c(handle, ints, addresses, large, types, &mut combiner)
             });
         } else {
             let mut short = [0; 4];
             let [ints, addresses, _, types] = &mut short;
-            // SAFETY: the caller's promise.
+            // SAFETY: the caller vouches for the handle, and each count has a place.
             expect_success(unsafe {
                 sys::PMPI_Type_get_envelope(handle, ints, addresses, types, &mut combiner)
             });
