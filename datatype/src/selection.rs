@@ -1,4 +1,7 @@
 //! The part of a file view that one access touches.
+//!
+//! Independent and two-phase I/O both take a [`Selection`] where ROMIO takes a list of offsets and
+//! lengths. They usually call it `extents`.
 
 use std::ops::Range;
 
@@ -146,8 +149,9 @@ impl<'a> Selection<'a> {
     /// Visits the same pieces, as many at once as follow one pattern.
     #[inline]
     pub fn for_each_copies(&self, mut visit: impl FnMut(Copies<'_>)) {
-        self.layout
-            .walk(self.positions(), &mut |batch| visit(Copies(batch)));
+        self.layout.walk(self.positions(), &mut |batch| {
+            (0..batch.rows).for_each(|row| visit(Copies(batch.row(row))));
+        });
     }
 
     /// The fingerprint of the bytes' offsets.

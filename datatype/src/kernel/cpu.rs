@@ -21,8 +21,9 @@ pub fn warm(bytes: &[u8]) {
     bytes.chunks(LINE).for_each(|line| fetch(line.as_ptr()));
 }
 
+/// Starts to bring the line at `address` into this core's cache.
 #[inline(always)]
-fn fetch(address: *const u8) {
+pub(super) fn fetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch may name any address.
     unsafe {
@@ -37,7 +38,7 @@ fn fetch(address: *const u8) {
 /// That many bytes can be copied, `to` is aligned to them, and [`fence`] follows before any use.
 #[inline(always)]
 pub(super) unsafe fn stream(from: *const u8, to: *mut u8) {
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller vouches for one vector on each side, and for the alignment of `to`.
     unsafe {
         #[cfg(target_arch = "x86_64")]
         arch::_mm_stream_si128(to.cast(), arch::_mm_loadu_si128(from.cast()));
