@@ -1,7 +1,11 @@
 //! The outcome of an access, now or later.
+//!
+//! A nonblocking call returns a [`Pending`], which the thread that runs the access finishes. A Rust
+//! `Request` and the host's generalized request both wrap one. A failure is *reported* once: by the
+//! wait, or else by the next sync or close.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use weftio_adio::Backoff;
 
@@ -37,6 +41,16 @@ impl From<Error> for AccessResult {
 #[derive(Clone, Default)]
 pub struct Pending(Arc<Completion>);
 
+/// Tells whether anything still holds a [`Pending`], such as a request that is not yet freed.
+#[derive(Default)]
+pub(crate) struct WeakPending(Weak<Completion>);
+
+impl WeakPending {
+    pub fn is_held(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+}
+
 #[derive(Default)]
 struct Completion {
     transfer: OnceLock<AccessResult>,
@@ -45,12 +59,12 @@ struct Completion {
 }
 
 impl Pending {
-    /// Whether it has ended.
+    /// Whether the access has ended.
     pub fn is_done(&self) -> bool {
         self.0.transfer.get().is_some()
     }
 
-    /// How it has ended, if it has.
+    /// How the access has ended, if it has.
     pub(crate) fn result(&self) -> Option<&AccessResult> {
         self.0.transfer.get()
     }
@@ -69,6 +83,10 @@ impl Pending {
         } else {
             *slot = Some(Box::new(action))
         }
+    }
+
+    pub(crate) fn downgrade(&self) -> WeakPending {
+        WeakPending(Arc::downgrade(&self.0))
     }
 
     pub(crate) fn finish(&self, transfer: AccessResult) {

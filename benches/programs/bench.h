@@ -20,6 +20,7 @@ struct options {
     int64_t piece_words; /* in a piece, a call, a row or a small variable */
     int fields;
     bool independent;
+    bool stretches; /* a rank's pieces lie side by side, instead of being dealt in turn */
     bool atomic; /* call MPI_File_set_atomicity after each open */
     bool sync;
     bool cold;   /* drop the file from the page cache before each read */
@@ -85,6 +86,7 @@ void *allocate(int64_t bytes);
 int as_count(int64_t number);
 int64_t at_least_one(int64_t number);
 int64_t smaller(int64_t left, int64_t right);
+uint32_t next_random(uint64_t *state);
 #define CHECK_MPI(call) check_mpi(call, #call)
 
 /* posix.c */

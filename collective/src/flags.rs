@@ -1,6 +1,10 @@
 //! The first exchange of a collective step: each rank's pattern, and a word of flags.
+//!
+//! ROMIO gathers every rank's first and last offset on all ranks. Here the patterns are merged, so
+//! what a rank receives grows with the number of nodes only. `CollectiveOp` chooses its strategy
+//! from the result.
 
-use std::array;
+use std::{array, slice};
 
 use bitflags::bitflags;
 
@@ -19,9 +23,9 @@ bitflags! {
         const PENDING = 1 << 2;
         /// Another of the program's threads could start an access.
         const THREADS = 1 << 3;
-        /// It has written since the nodes last revalidated their caches.
+        /// The rank has written since the nodes last revalidated their caches.
         const WRITTEN = 1 << 4;
-        /// It has writes that it has not flushed.
+        /// The rank has writes that it has not flushed.
         const UNFLUSHED = 1 << 5;
     }
 }
@@ -32,7 +36,18 @@ pub(crate) struct Gathered {
     pub pattern: AccessPattern,
     pub flags: Flags,
     /// The pattern of each node, if there are several.
-    pub nodes: Vec<AccessPattern>,
+    nodes: Vec<AccessPattern>,
+}
+
+impl Gathered {
+    /// The pattern of each node, in the order of the nodes.
+    pub fn of_each_node(&self) -> &[AccessPattern] {
+        if self.nodes.is_empty() {
+            slice::from_ref(&self.pattern)
+        } else {
+            &self.nodes
+        }
+    }
 }
 
 type Record = [u64; AccessPattern::WORDS + 1];

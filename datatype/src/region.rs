@@ -1,16 +1,23 @@
-//! Memory described by a layout, and the choice of how to copy it.
+//! What [`Source`](crate::Source) and [`Sink`](crate::Sink) share: a *region* of memory described by
+//! a layout, and the choice of how to copy it.
+//!
+//! If one side of a copy is in one piece, the [`kernel`] runs over the other. If both are scattered,
+//! long pieces are *paired* and copied directly, and short ones *bounce* through a packed buffer.
 
 use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::ptr;
 
+use crate::builder::Builder;
 use crate::zip::zip;
-use crate::{FileImage, Layout, Selection, TypeError, kernel, to_usize};
+use crate::{FileImage, Layout, Order, Selection, TypeError, kernel, to_usize};
 
 /// When both sides are scattered, pieces this long on average are copied from one to the other.
 const PAIRED_PIECE: u64 = 128;
 /// Shorter ones pass through a buffer that stays in the first-level cache.
 const BOUNCE_BYTES: usize = 8 << 10;
+/// Memory that is out of order may be transposed, and is then copied best many rows at a time.
+const UNORDERED_BOUNCE_BYTES: usize = 256 << 10;
 /// Within a longer piece the processor looks ahead by itself.
 const LONGEST_PREFETCH: usize = 1024;
 /// A buffer this large will have left the caches by the time that it is full.
@@ -26,7 +33,7 @@ pub(crate) struct Region {
 
 // SAFETY: a region is only held by `Source` and `Sink`, which stand for `&[u8]` and `&mut [u8]`.
 unsafe impl Send for Region {}
-// SAFETY: as above; a shared `Sink` gives no access to its bytes.
+// SAFETY: a shared `Source` only reads, and a shared `Sink` gives no access to its bytes.
 unsafe impl Sync for Region {}
 
 impl Region {
@@ -49,6 +56,17 @@ impl Region {
     pub fn whole(bytes: *const u8, len: usize) -> Self {
         let layout = Layout::run(0, len as u64).expect("a slice's length fits in 63 bits");
         Self::at(bytes, layout)
+    }
+
+    /// The bytes of all `parts`, one part after another. Its offsets are addresses.
+    pub fn joined<'p>(parts: impl Iterator<Item = &'p Self>) -> Result<Self, TypeError> {
+        let mut builder = Builder::with_capacity(parts.size_hint().0);
+        for part in parts {
+            assert_eq!(part.skipped, 0);
+            let address = (part.base.expose_provenance() as u64).cast_signed();
+            builder.push(part.layout.shifted(address)?)?;
+        }
+        Ok(Self::at(ptr::null(), builder.finish()?))
     }
 
     #[inline]
@@ -175,10 +193,18 @@ impl Region {
         extents: Selection<'_>,
         image: &FileImage<'_>,
     ) {
-        let mut bounce = MaybeUninit::<[u8; BOUNCE_BYTES]>::uninit();
-        let bounce = bounce.as_mut_ptr().cast();
-        for done in (0..extents.len()).step_by(BOUNCE_BYTES) {
-            let part = extents.slice(done..extents.len().min(done + BOUNCE_BYTES as u64));
+        let (mut small, mut large) = ([MaybeUninit::uninit(); BOUNCE_BYTES], Vec::<u8>::new());
+        let is_large = self.layout.order() == Order::Unordered
+            && extents.len() > BOUNCE_BYTES as u64
+            && large.try_reserve_exact(UNORDERED_BOUNCE_BYTES).is_ok();
+        let bounce = if is_large {
+            large.spare_capacity_mut()
+        } else {
+            &mut small[..]
+        };
+        let (room, bounce) = (bounce.len(), bounce.as_mut_ptr().cast());
+        for done in (0..extents.len()).step_by(room) {
+            let part = extents.slice(done..extents.len().min(done + room as u64));
             // SAFETY: the part fits in `bounce`, which is filled before it is read.
             unsafe {
                 if TO_IMAGE {

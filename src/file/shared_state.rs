@@ -1,4 +1,7 @@
 //! The parts of an open file that background threads share.
+//!
+//! A nonblocking access holds a reference to [`SharedState`] while it runs on a worker. Nothing in
+//! it calls MPI.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -10,7 +13,7 @@ use weftio_collective::plan::FsInfo;
 use super::Role;
 use super::deferred_errors::DeferredErrors;
 use super::deferred_open::DeferredOpen;
-use super::request_batch::QueuedRequest;
+use super::request_batch::{QueuedRequest, Streak};
 use crate::report::{IoStats, Slip};
 
 pub(super) struct SharedState {
@@ -27,6 +30,7 @@ pub(super) struct SharedState {
     pub stats: Option<IoStats>,
     /// Independent nonblocking accesses that wait for the worker.
     pub queued: Mutex<VecDeque<QueuedRequest>>,
+    pub streak: Mutex<Streak>,
     pub deferred: DeferredErrors,
 }
 

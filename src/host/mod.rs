@@ -1,4 +1,5 @@
-//! The only code that calls the host MPI.
+//! The only code that calls the *host*: the MPI library that launches the ranks and carries their
+//! messages.
 //!
 //! It uses the `PMPI_` names, so that a profiler sees the program's calls and not ours. The public
 //! parts serve the C interface, and are not part of the Rust API.
@@ -16,6 +17,7 @@ pub mod handles;
 pub mod info;
 pub mod library;
 mod predefined;
+pub mod recent_types;
 pub(crate) mod roll_call;
 mod session;
 pub mod status;
@@ -24,6 +26,7 @@ mod transport;
 mod world;
 
 use std::ffi::{c_int, c_void};
+use std::panic::{self, AssertUnwindSafe};
 
 pub use self::attribute::at_finalize;
 pub(crate) use self::comm::make_progress;
@@ -44,7 +47,7 @@ impl<T: Copy> Handle<T> {
 // SAFETY: only MPI handles are wrapped, which name an object and give no access to it. Whether a
 // thread may pass one to the host is a matter of the thread level, which callers observe.
 unsafe impl<T: Copy> Send for Handle<T> {}
-// SAFETY: as above.
+// SAFETY: a shared reference only lets a thread copy the handle, which is as good as sending it.
 unsafe impl<T: Copy> Sync for Handle<T> {}
 
 /// Reads one of the host's constant handles.
@@ -55,7 +58,8 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
-/// Checks the code of a call whose arguments are ours, and so cannot fail unless the host is broken.
+/// Checks the code of a call whose arguments are ours, and so cannot fail unless the host is
+/// broken.
 #[track_caller]
 fn expect_success(code: c_int) {
     assert_eq!(code, sys::W_SUCCESS, "the host MPI failed");
@@ -69,8 +73,15 @@ fn expect_success(code: c_int) {
 unsafe fn output<T>(call: impl FnOnce(*mut T) -> c_int) -> T {
     let mut value = std::mem::MaybeUninit::zeroed();
     expect_success(call(value.as_mut_ptr()));
-    // SAFETY: the caller's promise.
+    // SAFETY: the value started as zeros, which the caller says are a valid `T`, and the host
+    // stores only a valid one.
     unsafe { value.assume_init() }
+}
+
+/// Runs our own `work` inside a call from C, and turns a panic into the code `MPI_ERR_INTERN`.
+#[inline]
+pub fn without_panic<T>(work: impl FnOnce() -> T) -> std::result::Result<T, c_int> {
+    panic::catch_unwind(AssertUnwindSafe(work)).map_err(|_| sys::W_ERR_INTERN)
 }
 
 /// Whether MPI has been initialised.
@@ -121,7 +132,7 @@ fn on_success(action: fn()) {
             unsafe { std::mem::transmute::<*mut c_void, fn()>(action)() }
         }
     }
-    // SAFETY: the library is never unloaded.
+    // SAFETY: the library is never unloaded, so both functions still exist at exit.
     unsafe { on_exit(exiting, action as *mut c_void) };
 }
 

@@ -1,4 +1,7 @@
 //! The report as JSON: `{"files": [...]}`, with an entry for each file that the job has closed.
+//!
+//! `write_report` comes here when `WEFTIO_REPORT` names a path. The keys are part of the public
+//! interface.
 
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -44,6 +47,7 @@ pub(super) fn append(path: &Path, report: &Report<'_>) -> io::Result<()> {
     file.close()
 }
 
+/// When this process started. A document that was last changed before then is an earlier job's.
 fn process_start() -> Option<SystemTime> {
     let stat = fs::read_to_string("/proc/self/stat").ok()?;
     let ticks: u64 = stat.rsplit_once(") ")?.1.split(' ').nth(19)?.parse().ok()?;
@@ -55,16 +59,28 @@ fn entry(report: &Report<'_>) -> Value {
     let subject = report.subject;
     let key = |name: &str| name.replace(' ', "_");
     let traffic = KINDS.iter().zip(report.traffic).map(|(kind, traffic)| {
-        (key(kind), json!({"calls": traffic.calls, "bytes": traffic.bytes, "small_calls": traffic.small_calls}))
+        let figures = json!({
+            "calls": traffic.calls,
+            "bytes": traffic.bytes,
+            "small_calls": traffic.small_calls,
+        });
+        (key(kind), figures)
     });
     let strategies = report.choices.iter().map(|((kind, choice), calls)| {
-        json!({"of": key(KINDS[*kind]), "strategy": strategy_name(choice.strategy), "reason": choice.reason, "times": calls})
+        json!({
+            "of": key(KINDS[*kind]),
+            "strategy": strategy_name(choice.strategy),
+            "reason": choice.reason,
+            "times": calls
+        })
     });
     let seconds = PHASES
         .iter()
         .zip(report.times)
         .map(|((_, name), time)| (key(name), json!(time.as_secs_f64())));
-    let ignored = report.ignored.iter().map(|note| json!({"key": note.key(), "nearest_key": note.nearest_key(), "message": note.to_string()}));
+    let ignored = report.ignored.iter().map(|note| {
+        json!({"key": note.key(), "nearest_key": note.nearest_key(), "message": note.to_string()})
+    });
     let bytes = |kinds: [usize; 2]| {
         kinds
             .map(|kind| report.traffic[kind].bytes)

@@ -1,9 +1,12 @@
 //! The io_uring backend: a list of transfers is cut into requests, and many are in flight at once.
+//!
+//! `auto` chooses it for `O_DIRECT`, where each request waits for the disk. Like the POSIX backend
+//! it only moves bytes, and it falls back on that one if the kernel refuses a ring.
 
 mod schedule;
 
 use std::os::fd::{AsRawFd, BorrowedFd};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 use std::{io, thread};
 
@@ -15,7 +18,7 @@ use super::Backend;
 use super::posix::{self, Posix};
 use crate::fs::sys::write_zero;
 use crate::fs::{Descriptor, IoInterface, MountedFile};
-use crate::{Partial, ReadTransfer, WriteTransfer};
+use crate::{Partial, ReadTransfer, WriteTransfer, hold};
 
 pub(super) const BACKEND: Backend = Backend {
     name: "uring",
@@ -57,7 +60,7 @@ impl Uring {
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<IoUring>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+        hold(&self.idle)
     }
 
     /// Carries out `spans`, and tells where and why they stopped short, if they did. An error

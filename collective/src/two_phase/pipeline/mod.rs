@@ -32,8 +32,11 @@ const STAGING_SLOTS: usize = 2;
 pub(super) struct TwoPhasePlan<'a> {
     pub pattern: &'a AccessPattern,
     pub domains: FileDomains,
-    /// The region has no holes, so nobody need look for them.
+    /// The region has no holes, as a write's fingerprint proves or a reader's hint claims, so
+    /// nobody need look for them.
     pub hole_free: bool,
+    /// Each node's pattern, in a read that `mpiio_coll_contiguous` declares to have no holes.
+    pub claimed_nodes: Option<&'a [AccessPattern]>,
     /// Each rank counts as a node, and all data goes by messages.
     pub flat: bool,
     /// Overlapping writes are applied in the order of their nodes.
@@ -227,6 +230,8 @@ impl<'a> Pipeline<'a> {
         let rounds = domains.rounds_around(&region);
         if self.plan.hole_free && self.topology.nodes() == 1 && domains.block_is_one_round() {
             Rounds::hole_free(rounds.start, rounds.end - 1)
+        } else if let Some(nodes) = self.plan.claimed_nodes.filter(|_| !self.plan.flat) {
+            Rounds::assumed(rounds.start, nodes)
         } else {
             Rounds::searched(rounds.start)
         }
@@ -253,8 +258,8 @@ impl<'a> Pipeline<'a> {
         }
     }
 
-    /// This rank's own round range in `round`, if it aggregates: its slot, its start, and the part of
-    /// it that lies in the region.
+    /// This rank's own round range in `round`, if it aggregates: its slot, its start, and the part
+    /// of it that lies in the region.
     fn own_domain(&self, round: &Round) -> Option<(RoundBuffer<'a>, u64, Range<u64>)> {
         let (aggregator, region) = (self.aggregator?, self.plan.pattern.region());
         let range = self.plan.domains.round_range(round.number, aggregator);
@@ -283,7 +288,8 @@ impl<'a> Pipeline<'a> {
         )
     }
 
-    /// The last rank of a node is the least likely to be busy aggregating.
+    /// The rank that sends and receives for `node`: its last, which is the least likely to be busy
+    /// aggregating.
     fn local_aggregator(&self, node: usize) -> usize {
         *self
             .topology
