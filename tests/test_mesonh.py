@@ -135,3 +135,17 @@ def test_the_modules_are_standard_fortran_without_warnings(host, tmp_path):
     command = [ROOT / "scripts/install-mesonh", host.mpicc, tmp_path, host.abi, "0"]
     execute(command, env={"FFLAGS": "-std=f2018 -Wall -Wextra -Werror"})
     assert (tmp_path / "lib/weftio/mesonh-openmpi/modi_fm_ll.mod").exists()
+
+
+def test_a_program_compiled_for_the_first_version_runs_on_this_library(mpi):
+    if not mpi.host.has_fortran:
+        pytest.skip(f"{mpi.host.mpicc} comes without Fortran bindings")
+    sources, library = mesonh.PROGRAMS, mpi.host.prefix / "lib"
+    link = [f"-L{library}", f"-Wl,-rpath,{library}", f"-lweftio_mesonh_{mpi.host.abi}"]
+    for arguments in (
+        ["-fsyntax-only", sources / "first_modules.f90"],
+        ["-Wall", "-Werror", sources / "first_program.f90", *link, *mpi.host.link_flags],
+    ):
+        execute([mpi.host.mpifort, *arguments], cwd=mpi.directory)
+    mpi.run("./a.out", engine=None)
+    assert (mpi.directory / "fields.lfi").exists()

@@ -121,6 +121,14 @@ _APPLICATIONS = (
     _aiming("boxes", "20,000 boxes in a struct", 20_000 * KIB, "boxes", 5, 3),
     _aiming("particles", "Padded particles", 112 * MIB, "particles", 3, 3),
     _aiming("members", "One member of each record", 20 * MIB, "members --fields 5", 15, 20),
+    _aiming(
+        "members-own",
+        "The same, a stretch for each rank",
+        20 * MIB,
+        "members --fields 5 --stretches",
+        15,
+        20,
+    ),
     _aiming("external32", "Doubles in external32", 128 * MIB, "portable", 3, 4),
     _aiming(
         "pending",

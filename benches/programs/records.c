@@ -1,4 +1,4 @@
-/* Application shapes in which each rank has one stretch of the file's records. */
+/* Application shapes in which the file is a row of records. */
 #include "shapes.h"
 
 /* Gives each rank an equal number of records, of these many words in the file and in memory. */
@@ -52,13 +52,24 @@ void lay_out_members(struct job *job)
     lay_out_records(job, job->options.fields, job->options.fields);
 }
 
+/* The words from one of a rank's records to its next. */
+static int record_spacing(const struct job *job)
+{
+    return job->options.fields * (job->options.stretches ? 1 : job->ranks);
+}
+
+static int64_t first_own_record(const struct job *job)
+{
+    return job->options.stretches ? first_own_word(job) : (int64_t)job->rank * job->options.fields;
+}
+
 void walk_members(struct job *job, visit_run *visit, void *state)
 {
     int64_t members = job->options.fields, records = job->buffer_words / members;
-    int64_t first = first_own_word(job);
+    int64_t first = first_own_record(job), spacing = record_spacing(job);
     for (int64_t member = 0; member < members; member++) {
         for (int64_t record = 0; record < records; record++) {
-            visit(job, state, member * records + record, first + record * members + member, 1);
+            visit(job, state, member * records + record, first + record * spacing + member, 1);
         }
     }
 }
@@ -69,8 +80,8 @@ void access_members(struct job *job, enum direction direction)
     MPI_File file = open_file(job, direction);
     for (int64_t member = 0; member < members; member++) {
         MPI_Datatype column;
-        MPI_Type_vector(records, 1, members, MPI_DOUBLE, &column);
-        view_new_type(file, first_own_word(job) + member, column);
+        MPI_Type_vector(records, 1, record_spacing(job), MPI_DOUBLE, &column);
+        view_new_type(file, first_own_record(job) + member, column);
         move(job, file, direction, 0, job->buffer + member * records, records, MPI_DOUBLE);
     }
     close_file(job, file, direction);

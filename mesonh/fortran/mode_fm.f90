@@ -9,10 +9,19 @@ module mode_fm
   public :: fmopen_ll, fmlook_ll, fmattr_ll, fmclos_ll, set_fmpack_ll
   public :: set_domain_ll, set_io_rules_ll
 
+  ! The specific names differ from the generic ones for the sake of weftio_unextended.
+  interface fmopen_ll
+    module procedure open_fm
+  end interface
+
+  interface fmclos_ll
+    module procedure close_fm
+  end interface
+
 contains
 
   ! OPARALLELIO has no effect here or at the close: it only allows one file for each few levels.
-  subroutine fmopen_ll(hfilem, haction, hfipri, knprar, kftype, kverb, kninar, kresp, oparallelio)
+  subroutine open_fm(hfilem, haction, hfipri, knprar, kftype, kverb, kninar, kresp, oparallelio)
     character(len=*), intent(in), target :: hfilem, haction, hfipri
     integer, intent(in) :: knprar, kftype, kverb
     integer, intent(out) :: kninar, kresp
@@ -43,7 +52,7 @@ contains
     kresp = mesonh_book(lend(hfilem), lend(hfipri), knumbr)
   end subroutine
 
-  subroutine fmclos_ll(hfilem, hstatu, hfipri, kresp, oparallelio)
+  subroutine close_fm(hfilem, hstatu, hfipri, kresp, oparallelio)
     character(len=*), intent(in), target :: hfilem, hstatu, hfipri
     integer, intent(out) :: kresp
     logical, intent(in), optional :: oparallelio

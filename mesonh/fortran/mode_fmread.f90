@@ -11,12 +11,12 @@ module mode_fmread
   public :: fmread, fmread_ll, fmread_lb
 
   interface fmread
-    module procedure read_real32, read_real64, read_int32, read_int64
+    module procedure read_single, read_double, read_int32, read_int64
     module procedure read_logical, read_string, read_strings, read_date
   end interface
 
   interface fmread_ll
-    module procedure read_real32, read_real64, read_int32, read_int64
+    module procedure read_single, read_double, read_int32, read_int64
     module procedure read_logical, read_string, read_strings, read_date
   end interface
 
@@ -26,7 +26,7 @@ module mode_fmread
 
 contains
 
-  subroutine read_real32(hfilem, hrecfm, hfipri, hdir, pfield, kgrid, klench, hcomment, kresp, &
+  subroutine read_single(hfilem, hrecfm, hfipri, hdir, pfield, kgrid, klench, hcomment, kresp, &
                          kimax_ll, kjmax_ll, tpsplitting)
     real(real32), intent(inout), target :: pfield(..)
     integer, intent(in), optional :: kimax_ll, kjmax_ll
@@ -35,7 +35,7 @@ contains
     kresp = read_reals(field, describe(pfield, of_real32), kimax_ll, kjmax_ll, tpsplitting)
   end subroutine
 
-  subroutine read_real64(hfilem, hrecfm, hfipri, hdir, pfield, kgrid, klench, hcomment, kresp, &
+  subroutine read_double(hfilem, hrecfm, hfipri, hdir, pfield, kgrid, klench, hcomment, kresp, &
                          kimax_ll, kjmax_ll, tpsplitting)
     real(real64), intent(inout), target :: pfield(..)
     integer, intent(in), optional :: kimax_ll, kjmax_ll

@@ -14,7 +14,12 @@ module mode_io_ll
 
   ! The fifth argument is STATUS, or else COMM as in the model. Its type tells which.
   interface open_ll
-    module procedure open_ll, open_on
+    module procedure open_on_all, open_on
+  end interface
+
+  ! The specific name differs from the generic one for the sake of weftio_unextended.
+  interface close_ll
+    module procedure close_unit
   end interface
 
 contains
@@ -35,8 +40,8 @@ contains
     istderr = error_unit
   end subroutine
 
-  subroutine open_ll(unit, file, mode, lfipar, status, access, iostat, form, recl, blank, &
-                     position, action, delim, pad, knb_procio, kmelev, oparallelio)
+  subroutine open_on_all(unit, file, mode, lfipar, status, access, iostat, form, recl, blank, &
+                         position, action, delim, pad, knb_procio, kmelev, oparallelio)
     integer, allocatable :: comm  ! It is never allocated, and so is passed on as absent.
     include 'open_ll.inc'
   end subroutine
@@ -47,7 +52,7 @@ contains
     include 'open_ll.inc'
   end subroutine
 
-  subroutine close_ll(hfile, iostat, status, oparallelio)
+  subroutine close_unit(hfile, iostat, status, oparallelio)
     character(len=*), intent(in), target :: hfile
     integer, intent(out), optional :: iostat
     character(len=*), intent(in), target, optional :: status

@@ -18,7 +18,7 @@ use super::{Access, FileConfig, SharedState};
 use crate::error::Error;
 use crate::report::CallRecord;
 use crate::view::PlacedView;
-use crate::{AccessResult, Buffer, Direction, host};
+use crate::{AccessResult, Buffer, Datarep, Direction, host};
 
 pub(super) struct Task<'a> {
     pub access: Access,
@@ -71,6 +71,15 @@ impl Task<'_> {
             &shared.file,
             tuning.sieve_params(direction, access.collective),
         );
+        if let (Direction::Write, Datarep::External32, Some((_, positions)), Some(file)) =
+            (direction, &config.view.datarep, &work, file.opened())
+        {
+            // Each converted piece is too small for its space to be reserved, but the whole is not.
+            let whole = config.view.span(positions);
+            if whole.end - whole.start == positions.end - positions.start {
+                file.device().expect_write(whole);
+            }
+        }
         let room = if access.collective {
             tuning.collective_buffer(direction)
         } else {

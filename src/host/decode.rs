@@ -103,7 +103,9 @@ impl Decoder<'_> {
         if self.datarep.is_native() {
             tree = with_host_bounds(handle, &tree)?;
         }
-        if cacheable && !envelope.is_predefined() {
+        // A box within a struct is seldom met again, and is made sooner than it is kept.
+        let is_inner_box = depth > 0 && envelope.combiner == sys::W_COMBINER_SUBARRAY;
+        if cacheable && !is_inner_box && !envelope.is_predefined() {
             // SAFETY: the handle is valid.
             unsafe { TREES.set(handle.0, tree.clone()) };
         }

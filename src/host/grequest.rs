@@ -78,9 +78,12 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
     if state.is_watched {
         lock(&WATCHED).insert(key_of(request.0), Arc::clone(&state));
         WATCHED_COUNT.fetch_add(1, Relaxed);
+        pending.when_done(move || lock(&FINISHED).push((request, state)));
+        complete_finished();
+    } else {
+        // SAFETY: the request is new, and nothing else completes it.
+        expect_success(unsafe { sys::PMPI_Grequest_complete(request.0) });
     }
-    pending.when_done(move || lock(&FINISHED).push((request, state)));
-    complete_finished();
     request.0
 }
 

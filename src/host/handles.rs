@@ -14,6 +14,8 @@ pub struct KeptType {
     /// `handle` is zero copies of the type. That holds a reference to it, where a duplicate would
     /// copy a description that can run to many megabytes.
     wrapped: bool,
+    /// The program's handle. While we hold a reference, the host gives it to no other type.
+    original: Handle<MPI_Datatype>,
 }
 
 impl KeptType {
@@ -22,6 +24,7 @@ impl KeptType {
         Self {
             handle: Handle(constant!(BYTE)),
             wrapped: false,
+            original: Handle(constant!(BYTE)),
         }
     }
 
@@ -29,7 +32,7 @@ impl KeptType {
     ///
     /// # Safety
     /// `handle` is valid.
-    pub unsafe fn new(handle: MPI_Datatype) -> Self {
+    unsafe fn new(handle: MPI_Datatype) -> Self {
         // SAFETY: the caller passes a valid datatype, which both calls only read.
         unsafe {
             let wrapped = !Envelope::of(handle).is_predefined();
@@ -41,7 +44,19 @@ impl KeptType {
             Self {
                 handle: Handle(kept),
                 wrapped,
+                original: Handle(handle),
             }
+        }
+    }
+
+    /// Keeps `handle` instead, unless that is the type already kept.
+    ///
+    /// # Safety
+    /// `handle` is valid.
+    pub unsafe fn replace(&mut self, handle: MPI_Datatype) {
+        if self.original.0 != handle {
+            // SAFETY: the caller passes a valid datatype.
+            *self = unsafe { Self::new(handle) };
         }
     }
 

@@ -6,7 +6,6 @@
 use std::ffi::{c_char, c_int};
 use std::ptr;
 
-use weftio::host::handles::KeptType;
 use weftio::host::sys::{self, MPI_Datatype, MPI_File, MPI_Info, MPI_Offset};
 use weftio::host::{decode, info};
 use weftio::{Datarep, Displacement, Error, ErrorClass, Result, View, lock};
@@ -68,8 +67,10 @@ unsafe fn set_view(
     collectively(&entry.file, arguments, |(view, hints)| {
         entry.file.set_view_raw(&view, &hints)
     })?;
-    // SAFETY: both types have been decoded, so they are valid.
-    *lock(&entry.view_types) = types.map(|handle| unsafe { KeptType::new(handle) });
+    for (kept, handle) in lock(&entry.view_types).iter_mut().zip(types) {
+        // SAFETY: both types have been decoded, so they are valid.
+        unsafe { kept.replace(handle) };
+    }
     Ok(())
 }
 
