@@ -89,6 +89,7 @@ test-hosts: provide-test test-intel
 
 # Intel MPI gets the library that is built for MPICH. Only the Fortran modules are its own.
 test-intel: export I_MPI_ROOT = $(realpath .)/$(HOSTS)/intel
+test-intel: export LD_LIBRARY_PATH = $(I_MPI_ROOT)/lib
 test-intel: provide-test $(VENV)/ready build/mpi4py/ready
 	intel=$$(scripts/hosts intel) && \
 	MPIFORT=$(I_MPI_ROOT)/bin/mpif90 scripts/install "$$(scripts/hosts mpich)" $(HOSTS)/intel-prefix && \
@@ -110,7 +111,7 @@ lint: provide-lint $(VENV)/ready
 	RUSTDOCFLAGS="--deny warnings" $(cargo_for_mpi) doc --workspace --no-deps
 	scripts/provide --cargo-deny $(DENY)
 	PATH="$$PATH:$(CURDIR)/$(DENY)/bin" cargo deny check licenses bans
-	$(tracked) -z | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
+	$(tracked) -z ':!:*.md' | xargs -0 grep -slZE '^#!.*[/ ](ba)?sh$$' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(tracked) -z '*.py' ':!:*test_*.py' ':!:*conftest.py' ':!:*/programs/*' ':!:*/clients/*' \

@@ -143,7 +143,8 @@ run() {
             flags=(-launcher rsh -launcher-exec "$DIR/rsh" -f "$hosts"
                 -genv UCX_TLS "self,tcp" -genv UCX_NET_DEVICES eth0)
             # Intel's launcher would fill each node's cores before it goes on to the next.
-            export I_MPI_PERHOST=1 I_MPI_PIN=off I_MPI_THREAD_YIELD=1
+            [[ ! -e ${mpicc%/*}/impi_info ]] || flags+=(-ppn 1 -genv I_MPI_PIN off
+                -genv I_MPI_THREAD_YIELD 1 -genv LD_LIBRARY_PATH "${mpicc%/*}/../lib")
             ;;
     esac
     on_head "$mpiexec" "${flags[@]}" -wdir "$WDIR" -n ${#places[@]} "${@:3}"
