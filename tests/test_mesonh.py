@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from harness import ROOT, execute
-from harness.mesonh import build, field, oracle, reals
+from harness.mesonh import PROGRAMS, build, field, oracle, reals
 
 
 def names(directory):
@@ -140,7 +140,7 @@ def test_the_modules_are_standard_fortran_without_warnings(host, tmp_path):
 def test_a_program_compiled_for_the_first_version_runs_on_this_library(mpi):
     if not mpi.host.has_fortran:
         pytest.skip(f"{mpi.host.mpicc} comes without Fortran bindings")
-    sources, library = mesonh.PROGRAMS, mpi.host.prefix / "lib"
+    sources, library = PROGRAMS, mpi.host.prefix / "lib"
     link = [f"-L{library}", f"-Wl,-rpath,{library}", f"-lweftio_mesonh_{mpi.host.abi}"]
     for arguments in (
         ["-fsyntax-only", sources / "first_modules.f90"],
