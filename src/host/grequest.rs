@@ -42,6 +42,8 @@ pub struct FailedRequest(Arc<State>);
 
 /// The requests whose accesses have ended, and that the host has not yet been told of.
 static FINISHED: Mutex<Vec<(Handle<MPI_Request>, Arc<State>)>> = Mutex::new(Vec::new());
+/// How many requests the host does not yet know to be complete.
+static INCOMPLETE: AtomicUsize = AtomicUsize::new(0);
 /// The requests that were running or had failed when made, by [`key_of`] their handles, until the
 /// host frees them.
 static WATCHED: Mutex<BTreeMap<usize, Arc<State>>> = Mutex::new(BTreeMap::new());
@@ -78,6 +80,7 @@ pub fn start(pending: Pending, reporter: Reporter) -> MPI_Request {
     if state.is_watched {
         lock(&WATCHED).insert(key_of(request.0), Arc::clone(&state));
         WATCHED_COUNT.fetch_add(1, Relaxed);
+        INCOMPLETE.fetch_add(1, Relaxed);
         pending.when_done(move || lock(&FINISHED).push((request, state)));
         complete_finished();
     } else {
@@ -102,6 +105,12 @@ pub fn watching(call: impl FnOnce() -> c_int) -> (c_int, Vec<FailedRequest>) {
     (call(), swap(outer).unwrap_or_default())
 }
 
+/// Completes the requests that have finished, and tells whether any other is still running.
+pub fn any_is_running() -> bool {
+    complete_finished();
+    INCOMPLETE.load(Acquire) > 0
+}
+
 /// Our requests among those of a wait or test that the host does not yet know to be complete.
 pub struct Incomplete {
     states: Vec<Arc<State>>,
@@ -110,9 +119,8 @@ pub struct Incomplete {
 }
 
 impl Incomplete {
-    /// Picks them from `requests`, after completing those that have finished.
+    /// Picks them from `requests`.
     pub fn among(requests: &[MPI_Request]) -> Self {
-        complete_finished();
         let active = || {
             requests
                 .iter()
@@ -190,6 +198,7 @@ pub fn complete_finished() {
         // SAFETY: the host keeps a generalized request until this call, even one that was freed.
         expect_success(unsafe { sys::PMPI_Grequest_complete(request.0) });
         state.completed.store(true, Release);
+        INCOMPLETE.fetch_sub(1, Release);
     }
 }
 

@@ -266,7 +266,56 @@ static void offsets_that_overflow(void)
     FILE_COUNTS_TO(0);
 }
 
-MAIN(CASE(a_billion_pieces), CASE(write_past_two_gib), CASE(read_past_two_gib),
+/* Writes one `type` from an array that counts, and compares that with the host's packing. */
+static void check_as_memory_type(MPI_File file, MPI_Datatype type)
+{
+    int size, *array = counting(0, 64 * KIB);
+    MPI_Type_commit(&type);
+    MPI_Type_size(type, &size);
+    char *packed = filled(size, 0), *stored = filled(size, 0);
+    MPI_Pack(array, 1, type, packed, size, &(int){0}, MPI_COMM_SELF);
+    OK(MPI_File_write_at(file, rank * MIB, array, 1, type, MPI_STATUS_IGNORE));
+    OK(MPI_File_read_at(file, rank * MIB, stored, size, MPI_BYTE, MPI_STATUS_IGNORE));
+    EQUAL_BYTES(stored, packed, size);
+    MPI_Type_free(&type);
+    free(array);
+    free(packed);
+    free(stored);
+}
+
+/* Recent indices and boxes are remembered, so each of these differs from another in one thing. */
+static void like_types_stay_apart(void)
+{
+    enum { ENTRIES = 1000, BOXES = 16 };
+    int places[ENTRIES], ones[BOXES];
+    MPI_Aint offsets[BOXES];
+    MPI_Datatype type, boxes[BOXES];
+    MPI_File file = open_file(CREATE);
+    for (int form = 0; form < 2 * BOXES; form++) {
+        for (int i = 0; i < ENTRIES; i++) {
+            places[i] = i * 37 % ENTRIES * 4 + (i == ENTRIES - 1 && form & 1);
+        }
+        MPI_Type_create_indexed_block(ENTRIES, form & 2 ? 2 : 1, places,
+                                      form & 4 ? MPI_DOUBLE : MPI_INT, &type);
+        check_as_memory_type(file, type);
+    }
+    for (int i = 0; i < BOXES; i++) {
+        MPI_Type_create_subarray(2, (int[]){9, i & 1 ? 11 : 12}, (int[]){5, 3},
+                                 (int[]){i % 5, i % 7}, i & 2 ? MPI_ORDER_C : MPI_ORDER_FORTRAN,
+                                 i & 4 ? MPI_DOUBLE : MPI_INT, &boxes[i]);
+        ones[i] = 1;
+        offsets[i] = i * KIB;
+    }
+    MPI_Type_create_struct(BOXES, ones, offsets, boxes, &type);
+    check_as_memory_type(file, type);
+    for (int i = 0; i < BOXES; i++) {
+        MPI_Type_free(&boxes[i]);
+    }
+    close_file(file);
+}
+
+MAIN(CASE(like_types_stay_apart), CASE(a_billion_pieces),
+     CASE(write_past_two_gib), CASE(read_past_two_gib),
      CASE(sparse_terabyte), CASE(reused_handles), CASE(duplicate_of_a_used_type),
      CASE(absolute_addresses), CASE(negative_and_zero_extents), CASE(empty_memory_type),
      CASE(overlapping_tiles), CASE(deep_nesting), CASE(offsets_that_overflow))

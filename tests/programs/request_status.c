@@ -1,4 +1,5 @@
-/* MPI 4.1's calls that ask about several requests. weftio has them on hosts that do not. */
+/* Several requests at once: MPI 4.1's calls that ask about them, which weftio has on hosts that do
+ * not; waiting for any; and long runs of them, which are merged. */
 #include "files.h"
 
 #include <dlfcn.h>
@@ -81,5 +82,31 @@ static void a_wait_for_any_ends_with_the_write_or_the_message(void)
     free(out);
 }
 
-MAIN(CASE(loops_see_a_write_end_and_free_nothing),
+/* The buffers lie in the opposite order to the file's, and the file ends within a request. */
+static void a_long_run_keeps_each_requests_bytes_and_count(void)
+{
+    enum { PENDING = 500, EACH = 300, PRESENT = 400 * EACH + 7 };
+    static MPI_Request requests[PENDING];
+    static int in[PENDING][EACH];
+    put_counting_file(PRESENT);
+    memset(in, -1, sizeof in);
+    MPI_File file = open_file(MPI_MODE_RDONLY);
+    for (int i = 0; i < PENDING; i++) {
+        OK(MPI_File_iread_at(file, i * sizeof *in, in[PENDING - 1 - i], EACH, MPI_INT,
+                             &requests[i]));
+    }
+    for (int left = PENDING, i; left > 0; left--) {
+        MPI_Status status;
+        OK(MPI_Waitany(PENDING, requests, &i, &status));
+        const int rest = PRESENT - i * EACH, count = rest < 0 ? 0 : rest < EACH ? rest : EACH;
+        CHECK(count_of(&status, MPI_INT) == count);
+        for (int at = 0; at < EACH; at++) {
+            CHECK(in[PENDING - 1 - i][at] == (at < count ? i * EACH + at : -1));
+        }
+    }
+    close_file(file);
+}
+
+MAIN(CASE(a_long_run_keeps_each_requests_bytes_and_count),
+     CASE(loops_see_a_write_end_and_free_nothing),
      CASE(a_wait_for_any_ends_with_the_write_or_the_message))

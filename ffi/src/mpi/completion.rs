@@ -13,6 +13,10 @@ use weftio::host::sys::{self, MPI_Request, MPI_Status};
 use weftio::host::{status, without_panic};
 use weftio_adio::Backoff;
 
+/// A program may drain thousands of requests one by one, and looking ours up among them each time
+/// would take far longer than the host's test. So a longer array is tested first.
+const MOST_LOOKED_UP: usize = 64;
+
 type Requests = *mut MPI_Request;
 type Numbers = *mut c_int;
 type Statuses = *mut MPI_Status;
@@ -131,15 +135,18 @@ impl Waits<'_> {
     /// Waits until the host can end the call on `requests`. Gives the call's code instead if a test
     /// has ended it: that test came back through this module, which raised its failures.
     fn for_own(self, requests: &[MPI_Request]) -> Result<(), c_int> {
-        let own = without_panic(|| Incomplete::among(requests))?;
+        let own = || without_panic(|| Incomplete::among(requests));
         match self {
-            _ if own.is_empty() => {}
+            _ if !without_panic(grequest::any_is_running)? => {}
             // The worker may share this core with a program that tests in a loop.
             Self::No => thread::yield_now(),
-            Self::ForAll => without_panic(|| own.await_all())?,
+            Self::ForAll => own().and_then(|own| without_panic(|| own.await_all()))?,
             Self::ForAny(test) => {
-                let mut backoff = Backoff::default();
-                while !without_panic(|| own.await_any(&mut backoff))? {
+                if requests.len() > MOST_LOOKED_UP {
+                    test().map_or(Ok(()), Err)?;
+                }
+                let (own, mut backoff) = (own()?, Backoff::default());
+                while !own.is_empty() && !without_panic(|| own.await_any(&mut backoff))? {
                     test().map_or(Ok(()), Err)?;
                 }
             }

@@ -8,7 +8,7 @@
 use std::ffi::c_int;
 use std::{slice, thread};
 
-use weftio::host::grequest::{self, Incomplete};
+use weftio::host::grequest;
 use weftio::host::handles::null_request;
 use weftio::host::sys::{self, MPI_Request, MPI_Status};
 use weftio::host::{status, without_panic};
@@ -19,24 +19,24 @@ type Statuses = *mut MPI_Status;
 
 pass_on! {
     MPI_Request_get_status(request: MPI_Request, flag: Numbers, status: Statuses)
-        => |next| polled(&[request], || next(request, flag, status));
+        => |next| polled(|| next(request, flag, status));
     MPI_Request_get_status_all(count: c_int, requests: Requests, flag: Numbers, statuses: Statuses)
-        or all => |next| polled(listed(count, requests), || next(count, requests, flag, statuses));
+        or all => |next| polled(|| next(count, requests, flag, statuses));
     MPI_Request_get_status_any(
         count: c_int, requests: Requests, index: Numbers, flag: Numbers, status: Statuses
     )
         or any => |next|
-            polled(listed(count, requests), || next(count, requests, index, flag, status));
+            polled(|| next(count, requests, index, flag, status));
     MPI_Request_get_status_some(
         count: c_int, requests: Requests, done: Numbers, indices: Numbers, statuses: Statuses
     )
         or some => |next|
-            polled(listed(count, requests), || next(count, requests, done, indices, statuses));
+            polled(|| next(count, requests, done, indices, statuses));
 }
 
 /// Tells the host of our requests that have finished, and then makes its `call`.
-fn polled(requests: &[MPI_Request], call: impl FnOnce() -> c_int) -> c_int {
-    match without_panic(|| grequest::any_is_watched() && !Incomplete::among(requests).is_empty()) {
+fn polled(call: impl FnOnce() -> c_int) -> c_int {
+    match without_panic(|| grequest::any_is_watched() && grequest::any_is_running()) {
         // The worker may share this core with a program that asks in a loop.
         Ok(true) => thread::yield_now(),
         Ok(false) => {}
