@@ -5,7 +5,7 @@
 # make test-mpi5  the same on the first two alone
 # make test-aarch64  build for aarch64, and run the Rust tests that need no MPI in an emulator
 # make test-nfs   run the tests on Linux's NFS, in an emulator (needs root)
-# make test-long  compare thousands of random sequences of calls with a model of the standard
+# make test-long  run the slow tests, such as thousands of random sequences against a model
 # make bench      compare speeds (BENCH_ARGS=--help lists the options)
 # make bench-cluster  the same on two nodes of MooseFS and of CephFS (needs root)
 # make install    build for MPICC and install under DESTDIR/PREFIX; `make uninstall` undoes it

@@ -36,6 +36,13 @@ def test_coherence(mpi, request, cluster):
     run(mpi, request.getfixturevalue(cluster).launcher(places), source="coherence.c", timeout=300)
 
 
+# The slower file systems get one MPI in `make test`, where the outcome does not depend on it.
+long_beyond_moosefs = pytest.mark.long_where(
+    holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
+)
+
+
+@long_beyond_moosefs
 @pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
 def test_round_trips(mpi, request, cluster):
     run(mpi, request.getfixturevalue(cluster).launcher((1, 1, 2, 2)), source="round_trips.c")
@@ -57,6 +64,7 @@ def test_the_report_names_the_cost_of_the_atomic_default(mpi, moosefs, tmp_path)
     assert not advised and nonatomic["flushes"] <= 10 and nonatomic["lock_requests"] <= 100
 
 
+@long_beyond_moosefs
 @pytest.mark.parametrize(
     ("cluster", "sieving"),
     [

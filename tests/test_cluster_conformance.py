@@ -12,6 +12,11 @@ CONFORMANCE = [*suite.PLAIN, suite.FORTRAN[-1]]
 SEEDS = 12
 
 
+def is_other_mpis_turn(host, program):
+    return CONFORMANCE.index(program) // 2 % 2 == (host.abi == "openmpi")
+
+
+@pytest.mark.long_where(holds=is_other_mpis_turn)
 @pytest.mark.parametrize("program", CONFORMANCE, ids=str)
 def test_conformance(mpi, moosefs, program):
     if lacking := program.lacking_in(mpi.host):

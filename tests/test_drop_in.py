@@ -71,6 +71,9 @@ def test_random_sequences_match_the_model(mpi, ranks, seeds):
     mpi.run(mpi.compile(PROGRAMS / "differential.c"), first, seeds, ranks=ranks, timeout=900)
 
 
+@pytest.mark.long_where(
+    holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
+)
 @pytest.mark.parametrize("seeds", [8, pytest.param(60, marks=pytest.mark.long)])
 @pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
 def test_random_sequences_across_nodes(mpi, request, cluster, seeds):

@@ -132,8 +132,18 @@ def test_the_wheel_beside_an_mpi_from_pypi(host, products, tmp_path):
     # What the MPI itself asks of root, and of a machine without a network.
     shell += ["OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "I_MPI_FABRICS=shm"]
     shell += ["PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe"]
-    for launcher, written in ((["mpiexec", "-n", 2], (0, 1)), ([], (0,))):
-        result = execute([*shell, *launcher, "weftio", "run", "python", ranks.PYTHON], cwd=tmp_path)
+    script = tmp_path / "script"
+    script.write_text(f"#!{tmp_path}/venv/bin/python\n{ranks.PYTHON.read_text()}")
+    script.chmod(0o755)
+    mpiexec, run = ["mpiexec", "-n", 2], ["weftio", "run"]
+    preload = ["env", f"LD_PRELOAD={tmp_path}/venv/lib/{host.library.name}"]
+    for command, written in (
+        ([*mpiexec, *run, "python", ranks.PYTHON], (0, 1)),
+        ([*mpiexec, *run, script], (0, 1)),
+        ([*mpiexec, *preload, "python", ranks.PYTHON], (0, 1)),
+        ([*run, "python", ranks.PYTHON], (0,)),
+    ):
+        result = execute([*shell, *command], cwd=tmp_path)
         assert "weftio_version=" in result.stdout, result
         assert (tmp_path / "ranks.dat").read_bytes() == array("i", written).tobytes()
         (tmp_path / "ranks.dat").unlink()

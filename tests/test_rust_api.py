@@ -3,6 +3,8 @@
 import json
 from array import array
 
+import pytest
+
 from harness import ROOT, execute
 
 
@@ -27,12 +29,15 @@ def run_example(mpi, name, ranks):
     return (mpi.directory / "out.dat").read_bytes(), report
 
 
+# Linking an example takes most of the time, so `make test` gives each to one MPI.
+@pytest.mark.long_where(holds=lambda host: host.abi == "mpich")
 def test_halo(mpi):
     data, report = run_example(mpi, "halo", ranks=3)
     assert data == array("d", range(48 * 100)).tobytes()
     assert report["traffic"]["collective_writes"]["calls"] == 3
 
 
+@pytest.mark.long_where(holds=lambda host: host.abi == "openmpi")
 def test_overlap(mpi):
     data, report = run_example(mpi, "overlap", ranks=3)
     assert data == array("Q", range(4 * 3 * 1000)).tobytes()

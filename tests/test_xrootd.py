@@ -39,10 +39,16 @@ def calls(hosts, network):
 
 
 @pytest.fixture(scope="module")
-def device_suite():
-    build = ["cargo", "test", "--package=weftio-adio", "--test=devices", "--no-run"]
-    output = execute([*build, "--message-format=json"], cwd=ROOT, timeout=600).stdout
-    return next(filter(None, (json.loads(line).get("executable") for line in output.splitlines())))
+def device_suite(hosts):
+    # With these arguments Cargo finds what `make test-rust` has built.
+    cargo = [ROOT / "scripts/mpi", "cargo", hosts[0].mpicc]
+    build = [*cargo, "test", "--workspace", "--test=devices", "--no-run", "--message-format=json"]
+    messages = map(json.loads, execute(build, cwd=ROOT, timeout=600).stdout.splitlines())
+    return next(
+        message["executable"]
+        for message in messages
+        if message.get("executable") and message["target"]["name"] == "devices"
+    )
 
 
 @with_and_without_locks

@@ -31,17 +31,23 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     metafunc.parametrize("host", chosen, ids=[host.abi for host in chosen])
 
 
+# This runs ahead of pytest's own selection, which has to see the `long` marks.
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    """Drops each combination of parameters that its test's `only_where` mark refuses."""
+    """Applies the `only_where` and `long_where` marks to each combination of parameters."""
 
-    def is_wanted(item: pytest.Item) -> bool:
-        mark = item.get_closest_marker("only_where")
+    def holds(name: str, item: pytest.Item, *, default: bool) -> bool:
+        mark = item.get_closest_marker(name)
         if mark is None or not isinstance(item, pytest.Function):
-            return True
+            return default
         return bool(mark.kwargs["holds"](**item.callspec.params))
 
-    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
-    items[:] = filter(is_wanted, items)
+    unwanted = [item for item in items if not holds("only_where", item, default=True)]
+    config.hook.pytest_deselected(items=unwanted)
+    items[:] = [item for item in items if item not in unwanted]
+    for item in items:
+        if holds("long_where", item, default=False):
+            item.add_marker(pytest.mark.long)
 
 
 @pytest.fixture(scope="session")

@@ -15,20 +15,8 @@ static AT_LOAD: extern "C" fn() = at_load;
 
 extern "C" fn at_load() {
     if library::loaded_host().is_none() && Abi::of_launcher() == Some(ABI) {
-        guide_mpi4py();
-    }
-}
-
-/// mpi4py's wheels take the first MPI that they find, which on a machine with two may be neither
-/// ours nor the launcher's. This tells them, unless the user has.
-fn guide_mpi4py() {
-    const CHOICES: [&str; 2] = ["MPI4PY_MPIABI", "MPI4PY_LIBMPI"];
-    // SAFETY: the name is a C string.
-    let is_python = !unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"Py_Main".as_ptr()) }.is_null();
-    if is_python && CHOICES.iter().all(|name| env::var_os(name).is_none()) {
-        // SAFETY: the loader runs this before the program's `main`, so no thread reads the
-        // environment.
-        unsafe { env::set_var(CHOICES[0], ABI.facts().key) };
+        // SAFETY: the loader runs this before the program's `main`, so there is no other thread.
+        unsafe { super::mpi4py::guide() };
     }
 }
 

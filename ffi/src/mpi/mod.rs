@@ -108,6 +108,7 @@ mod files;
 mod fortran;
 mod handles;
 mod host_check;
+mod mpi4py;
 mod profiler;
 mod request_status;
 mod split;
