@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from harness.cluster import long_beyond_moosefs
 from harness.nodes import EVERYDAY_CASES, assert_one_warning_about_locks, run, run_doctor
 
 NODES = (1, 2, 3)
@@ -34,12 +35,6 @@ def test_across_nodes(mpi, request, tmp_path, cluster, file_system, places, back
 def test_coherence(mpi, request, cluster):
     places = (1, 1, 2) if mpi.host.abi == "openmpi" else (1, 2)
     run(mpi, request.getfixturevalue(cluster).launcher(places), source="coherence.c", timeout=300)
-
-
-# The slower file systems get one MPI in `make test`, where the outcome does not depend on it.
-long_beyond_moosefs = pytest.mark.long_where(
-    holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
-)
 
 
 @long_beyond_moosefs

@@ -6,6 +6,7 @@ import os
 import pytest
 
 from harness import PROGRAMS, nodes
+from harness.cluster import long_beyond_moosefs
 
 SLIPS = {
     "unknown_amode_bits": "bits that mean nothing",
@@ -71,9 +72,7 @@ def test_random_sequences_match_the_model(mpi, ranks, seeds):
     mpi.run(mpi.compile(PROGRAMS / "differential.c"), first, seeds, ranks=ranks, timeout=900)
 
 
-@pytest.mark.long_where(
-    holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
-)
+@long_beyond_moosefs
 @pytest.mark.parametrize("seeds", [8, pytest.param(60, marks=pytest.mark.long)])
 @pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
 def test_random_sequences_across_nodes(mpi, request, cluster, seeds):

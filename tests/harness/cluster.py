@@ -15,6 +15,11 @@ from .process import Argument, execute
 CLUSTER_SCRIPT = ROOT / "scripts/cluster"
 NFS_SCRIPT = ROOT / "scripts/nfs"
 
+# The slower file systems get one MPI in `make test`, where the outcome does not depend on it.
+long_beyond_moosefs = pytest.mark.long_where(
+    holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
+)
+
 
 @dataclass(frozen=True)
 class Cluster:
