@@ -140,11 +140,15 @@ run() {
             # It goes round the list, and takes a host that is listed again for another node.
             cycle_of "${places[@]}" >"$hosts"
             # Left to itself, UCX sees one machine and uses shared memory between the nodes.
-            flags=(-launcher rsh -launcher-exec "$DIR/rsh" -f "$hosts"
+            flags=(-launcher rsh -launcher-exec "$DIR/rsh"
                 -genv UCX_TLS "self,tcp" -genv UCX_NET_DEVICES eth0)
-            # Intel's launcher would fill each node's cores before it goes on to the next.
-            [[ ! -e ${mpicc%/*}/impi_info ]] || flags+=(-ppn 1 -genv I_MPI_PIN off
-                -genv I_MPI_THREAD_YIELD 1 -genv LD_LIBRARY_PATH "${mpicc%/*}/../lib")
+            if [[ -e ${mpicc%/*}/impi_info ]]; then
+                # With -f, Intel's launcher would drop a host that is listed again.
+                flags+=(-machinefile "$hosts" -genv I_MPI_PIN off -genv I_MPI_THREAD_YIELD 1
+                    -genv LD_LIBRARY_PATH "${mpicc%/*}/../lib")
+            else
+                flags+=(-f "$hosts")
+            fi
             ;;
     esac
     on_head "$mpiexec" "${flags[@]}" -wdir "$WDIR" -n ${#places[@]} "${@:3}"
