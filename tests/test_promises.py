@@ -53,6 +53,11 @@ def test_nothing_is_printed_changed_or_left_behind(mpi):
     assert [path.name for path in mpi.directory.iterdir()] == ["footprint.dat"]
 
 
+@pytest.fixture
+def endings(mpi):
+    return mpi.compile(PROGRAMS / "endings.c", flags=["-rdynamic"])
+
+
 @pytest.mark.parametrize(
     ("ending", "names"),
     [
@@ -62,11 +67,13 @@ def test_nothing_is_printed_changed_or_left_behind(mpi):
         ("closed_in_finalize", ["closed_in_finalize.dat", "opened_in_finalize.dat"]),
     ],
 )
-def test_finalize_loses_nothing(mpi, ending, names):
-    mpi.run(mpi.compile(PROGRAMS / "endings.c"), ending, ranks=2)
+def test_finalize_loses_nothing(mpi, endings, ending, names):
+    mpi.run(endings, ending, ranks=2)
     assert sorted(path.name for path in mpi.directory.iterdir()) == names
     for name in names:
-        assert array("i", (mpi.directory / name).read_bytes()) == array("i", range(200_000))
+        written = array("i", (mpi.directory / name).read_bytes())
+        # On a mismatch, pytest would take minutes to list the differences of the whole arrays.
+        assert sum(value == place for place, value in enumerate(written)) == len(written) == 200_000
 
 
 def test_a_program_with_sessions_alone(mpi):
@@ -75,24 +82,22 @@ def test_a_program_with_sessions_alone(mpi):
     assert array("i", (mpi.directory / "ranks.dat").read_bytes()) == array("i", range(6))
 
 
-def test_a_fatal_error_ends_the_job_and_says_why(mpi):
-    result = mpi.run(mpi.compile(PROGRAMS / "endings.c"), "fatal_error", check=False)
+def test_a_fatal_error_ends_the_job_and_says_why(mpi, endings):
+    result = mpi.run(endings, "fatal_error", check=False)
     assert result.returncode != 0, result
     assert "survived" not in result.stdout and "FAILED" not in result.stderr, result
     assert "absent.dat" in result.stderr, result
 
 
-def test_a_fatal_error_waits_until_its_message_is_read(mpi):
-    program = mpi.compile(PROGRAMS / "endings.c")
-    result = mpi.run(program, "fatal_error_read_slowly", ranks=1, check=False)
+def test_a_fatal_error_waits_until_its_message_is_read(mpi, endings):
+    result = mpi.run(endings, "fatal_error_read_slowly", ranks=1, check=False)
     assert result.returncode != 0, result
     heard = (mpi.directory / "heard.txt").read_text()
     assert heard.startswith("weftio: fatal error in MPI_File_open") and "absent.dat" in heard
 
 
-def test_a_fatal_error_ends_the_job_though_nobody_reads(mpi):
-    program = mpi.compile(PROGRAMS / "endings.c")
-    result = mpi.run(program, "fatal_error_unread", ranks=1, check=False)
+def test_a_fatal_error_ends_the_job_though_nobody_reads(mpi, endings):
+    result = mpi.run(endings, "fatal_error_unread", ranks=1, check=False)
     assert result.returncode != 0 and "opening" in result.stdout, result
     assert "survived" not in result.stdout, result
 

@@ -1,10 +1,17 @@
 /* Ways for a program to end. The test looks at what is left afterwards. */
 #include "files.h"
+#include "inject.h"
 
 #include <poll.h>
 #include <pthread.h>
 
 enum { RUN = 4, COUNT = 100000 };
+
+/* Outlasts the rest of MPI_Finalize, unless that waits for the write. */
+static void dawdle(void)
+{
+    usleep(300 * 1000);
+}
 
 /* Each file is meant to hold the ints 0, 1, ... */
 static MPI_File start_writing(const char *name, int amode)
@@ -14,6 +21,7 @@ static MPI_File start_writing(const char *name, int amode)
     MPI_Request request;
     view_interleaved(file, RUN);
     OK(MPI_File_write_all(file, out, COUNT / 2, MPI_INT, MPI_STATUS_IGNORE));
+    inject((struct fault){.calls = TRANSFER, .turn = 0, .prelude = dawdle});
     OK(MPI_File_iwrite(file, out + COUNT / 2, COUNT / 2, MPI_INT, &request));
     OK(MPI_Request_free(&request));
     return file;

@@ -64,13 +64,22 @@ pub fn from_number(number: c_int) -> MPI_File {
     }
 }
 
-pub fn insert(file: File) -> MPI_File {
+/// Arranges, once, for files left open to be flushed in `MPI_Finalize` and closed at exit.
+///
+/// The host runs its finalisation callbacks in reverse order (MPI 4.1, §11.2.4). So `MPI_Init` calls
+/// this, and the flush then follows whatever the program's own callbacks write.
+pub fn guard_the_end() {
     static HOOKS: Once = Once::new();
     HOOKS.call_once(|| {
         host::at_finalize(flush_all);
         // SAFETY: the library is never unloaded, so `close_all` still exists at exit.
         unsafe { libc::atexit(close_all) };
     });
+}
+
+pub fn insert(file: File) -> MPI_File {
+    // The Fortran bindings may have started MPI without calling our `MPI_Init`.
+    guard_the_end();
     let view_types = Mutex::new([KeptType::byte(), KeptType::byte()]);
     let entry = Entry {
         file,
@@ -107,8 +116,8 @@ pub fn remove(handle: MPI_File) -> Option<Entry> {
     }
 }
 
-/// Runs at the start of `MPI_Finalize`, so that files left open lose nothing. They stay usable,
-/// since libraries such as HDF5 close theirs in finalisation callbacks of their own, which may run
+/// Runs in `MPI_Finalize`, so that files left open lose nothing. They stay usable, since libraries
+/// such as HDF5 close theirs in finalisation callbacks of their own, which under Fortran may run
 /// after this one.
 fn flush_all() {
     for entry in reading(|table| table.entries.values().cloned().collect::<Vec<_>>()) {

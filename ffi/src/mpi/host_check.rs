@@ -41,6 +41,7 @@ fn after_init(code: c_int) -> c_int {
     if host::is_running() {
         check_launcher();
         host::codes::timed_out();
+        super::handles::guard_the_end();
     }
     code
 }
