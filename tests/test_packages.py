@@ -45,9 +45,10 @@ def repository(tmp_path_factory):
 
 def seed(tree, *builds):
     """Saves compiling again what `make stage` has compiled."""
+    skipped = shutil.ignore_patterns("examples")
     for build in builds:
-        skipped = shutil.ignore_patterns("examples")
-        shutil.copytree(TARGET / build, tree / "target" / build, ignore=skipped)
+        if (TARGET / build).exists():
+            shutil.copytree(TARGET / build, tree / "target" / build, ignore=skipped)
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def products(tmp_path_factory, repository, hosts):
         shutil.copystat(ROOT / name, clone / name)
     every_abi = execute([ROOT / "scripts/hosts", "--every-abi"]).stdout.splitlines()
     builds = {f"{Host('', Path(mpicc), installed).identity}/release" for mpicc in every_abi}
-    seed(clone, "release", *(build for build in builds if (TARGET / build).exists()))
+    seed(clone, "release", *builds)
     (clone / "build").symlink_to(ROOT / "build")
 
     def make(*arguments):
@@ -149,7 +150,9 @@ def test_the_wheel_beside_an_mpi_from_pypi(host, products, tmp_path):
         (tmp_path / "ranks.dat").unlink()
 
 
-def test_the_wheel_on_the_standard_abi(products, launcher):
+def test_the_wheel_on_the_standard_abi(products, launcher, monkeypatch):
+    # Intel MPI's directory has a libmpi_abi too, which MPICH's launcher cannot start.
+    monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
     venv = launcher.directory / "venv"
     environment_with(venv, products.wheel)
     mpicc = execute([ROOT / "scripts/hosts", "abi"], timeout=BUILD_SECONDS).stdout.strip()
