@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 
 from .hosts import Host
-from .patterns import CLUSTER, DEVICE, OVERLAP, Pattern
+from .patterns import CLUSTER, DEVICE, OVERLAP, THRESHOLDS, Pattern
 
 NAMES = (
     "ompio",
@@ -50,6 +50,8 @@ class Engine:
         return ["write"] if self.is_atomic_reference else pattern.phases
 
     def suits(self, pattern: Pattern, *, asked_for: bool) -> bool:
+        if pattern in THRESHOLDS and self.role is not Role.WEFTIO:
+            return False
         if self.role is Role.FLOOR:
             return pattern not in OVERLAP
         if self.is_atomic_reference:

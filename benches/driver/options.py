@@ -22,6 +22,8 @@ The group cluster holds the targets across nodes, where weftio is atomic by defa
 peers are not. It adds weftio in nonatomic mode, and ROMIO in atomic mode, against which the
 small writes of weftio's default mode are judged. benches/cluster runs it on one machine.
 
+The group thresholds times weftio alone, with two-phase I/O forced on and then off.
+
 The pattern fm-file, which default and all include, compares MésoNH's routines on weftio with
 the model's own method of gathering each field on one rank."""
 
@@ -56,7 +58,8 @@ def parse() -> argparse.Namespace:
 
 def _groups() -> str:
     lines = [
-        "Lists are separated by commas. The group all leaves out cluster, and default device too.\n"
+        "Lists are separated by commas. The group all leaves out cluster and thresholds,",
+        "and default leaves out device too.\n",
     ]
     for group, members in patterns.GROUPS.items():
         if group not in ("default", "all"):

@@ -1,6 +1,6 @@
 """The access patterns, and what weftio aims at on each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 KIB = 1 << 10
@@ -148,9 +148,11 @@ _APPLICATIONS = (
     _aiming("computing", "4 KiB calls between computing", 2 * MIB, f"computing {_PAGES}"),
 )
 
+# The gaps make the nonblocking write strided on one rank too.
+_STRIDED = "overlap --piece 256 --gap 256"
 OVERLAP = (
-    Pattern("overlap", "MPI_File_iwrite", 16 * MIB, "overlap --piece 256 --independent", {}),
-    Pattern("overlap-all", "MPI_File_iwrite_all", 16 * MIB, "overlap --piece 256", {}),
+    Pattern("overlap", "MPI_File_iwrite", 16 * MIB, f"{_STRIDED} --independent", {}),
+    Pattern("overlap-all", "MPI_File_iwrite_all", 16 * MIB, _STRIDED, {}),
 )
 """These run on half the ranks, to leave cores free, and have no floor."""
 
@@ -228,8 +230,37 @@ CLUSTER = (
 
 The sizes suit 4 ranks on two FUSE clients, where a lock or a flush takes 1 to 2 ms."""
 
+
+def _either_way(name: str, title: str, size: int, arguments: str) -> Iterator[Pattern]:
+    """One shape, with each strategy forced in turn."""
+    for strategy, switch in (("two-phase", "enable"), ("direct", "disable")):
+        yield Pattern(
+            f"{name}-{strategy}",
+            f"{title}, {strategy}",
+            size,
+            arguments,
+            _gains(None, None),
+            hints=(f"romio_cb_write={switch}", f"romio_cb_read={switch}"),
+        )
+
+
+def _around_thresholds() -> Iterator[Pattern]:
+    for kib in (4, 16, 64, 128, 256, 1024, 4096):
+        arguments = f"interleaved --piece {kib * KIB}"
+        yield from _either_way(f"pieces-{kib}k", f"Interleaved {kib} KiB", 64 * MIB, arguments)
+    for kib in (4, 16, 64, 256):
+        arguments = f"interleaved --piece 512 --gap {kib * KIB}"
+        yield from _either_way(f"gaps-{kib}k", f"512 B, {kib} KiB apart", 256 * KIB, arguments)
+    for kib in (4, 16, 64, 256):
+        arguments = f"calls --piece {kib * KIB}"
+        yield from _either_way(f"calls-{kib}k", f"Calls of {kib} KiB", 256 * kib * KIB, arguments)
+
+
+THRESHOLDS = tuple(_around_thresholds())
+"""These show on which side of each of the planner's thresholds a strategy wins."""
+
 _DEFAULT = _BULK + _SMALL + _APPLICATIONS + OVERLAP + _CLIENTS
-ALL = _DEFAULT + DEVICE + CLUSTER
+ALL = _DEFAULT + DEVICE + CLUSTER + THRESHOLDS
 
 GROUPS: Mapping[str, tuple[Pattern, ...]] = {
     "default": _DEFAULT,
@@ -241,4 +272,5 @@ GROUPS: Mapping[str, tuple[Pattern, ...]] = {
     "clients": _CLIENTS,
     "device": DEVICE,
     "cluster": CLUSTER,
+    "thresholds": THRESHOLDS,
 }

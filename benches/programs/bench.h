@@ -18,6 +18,7 @@ struct options {
     const char *path;
     int64_t words;       /* wanted in all; a workload rounds this to fit its shape */
     int64_t piece_words; /* in a piece, a call, a row or a small variable */
+    int64_t gap_words;   /* left unwritten after each piece */
     int fields;
     bool independent;
     bool stretches; /* a rank's pieces lie side by side, instead of being dealt in turn */
@@ -43,7 +44,6 @@ struct job {
     int64_t buffer_words;
     MPI_Datatype file_type;
     MPI_Datatype memory_type;
-    bool gaps;       /* every second piece of the file is left unwritten */
     bool unordered;  /* the pieces may land in any order */
     bool big_endian; /* in the file */
 

@@ -4,13 +4,6 @@
 
 #include <time.h>
 
-/* The gaps make the nonblocking write strided on one rank too. */
-void lay_out_overlap(struct job *job)
-{
-    job->gaps = true;
-    lay_out_pieces(job);
-}
-
 static double processor_seconds(void)
 {
     struct timespec now;

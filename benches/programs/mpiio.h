@@ -30,7 +30,6 @@ void access_pending(struct job *job, enum direction direction);
 void access_waited(struct job *job, enum direction direction);
 
 /* computing.c */
-void lay_out_overlap(struct job *job);
 void access_overlapped(struct job *job, enum direction direction);
 void access_between_computing(struct job *job, enum direction direction);
 

@@ -9,11 +9,12 @@
 static const char usage[] =
     "usage: PROGRAM WORKLOAD FILE [--bytes N] [--piece BYTES] [--fields N] [--independent] "
     "[--atomic] [--sync] [--cold] [--direct] [--floor] [--passes N] [--seconds S] [--timeout S] "
-    "[--stretches] [--no-write] [--no-read] [--hint KEY=VALUE]...";
+    "[--gap BYTES] [--stretches] [--no-write] [--no-read] [--hint KEY=VALUE]...";
 
 static const struct option known[] = {
     {"bytes", required_argument, NULL, 'b'},
     {"piece", required_argument, NULL, 'p'},
+    {"gap", required_argument, NULL, 'g'},
     {"fields", required_argument, NULL, 'n'},
     {"independent", no_argument, NULL, 'i'},
     {"stretches", no_argument, NULL, 'e'},
@@ -62,6 +63,9 @@ static void set_option(struct options *options, int letter, char *value)
         break;
     case 'p':
         options->piece_words = at_least_one(positive(value) / WORD_BYTES);
+        break;
+    case 'g':
+        options->gap_words = at_least_one(positive(value) / WORD_BYTES);
         break;
     case 'n':
         options->fields = smaller(at_least_one(positive(value)), MOST_SECTIONS);

@@ -11,7 +11,7 @@ int64_t own_pieces(const struct job *job)
 
 static int64_t spacing(const struct job *job)
 {
-    return job->options.piece_words * (job->gaps ? 2 : 1);
+    return job->options.piece_words + job->options.gap_words;
 }
 
 int64_t first_word_of(const struct job *job, int64_t own_piece)

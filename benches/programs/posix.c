@@ -67,7 +67,7 @@ static struct slice floor_slice(const struct job *job)
 static void lay_out_floor(struct job *job)
 {
     job->buffer_words = floor_slice(job).count;
-    job->gaps = false;
+    job->options.gap_words = 0;
     job->unordered = false;
     job->big_endian = false;
     job->sections = 0;

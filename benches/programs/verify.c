@@ -141,10 +141,11 @@ static void check_window(const struct job *job, struct tally *tally, int64_t wor
     }
     if (job->unordered) {
         tally->checksum += checksum_of(job, window, count);
-    } else if (job->gaps) {
+    } else if (job->options.gap_words > 0) {
+        int64_t piece = job->options.piece_words;
         for (int64_t i = 0; i < count; i++) {
             /* The standard leaves the gaps of a new file undefined, and ROMIO uses that. */
-            bool in_gap = (word + i) / job->options.piece_words % 2 == 1;
+            bool in_gap = (word + i) % (piece + job->options.gap_words) >= piece;
             tally->differences |= in_gap ? 0 : window[i] ^ value_of(word + i);
         }
     } else {
