@@ -6,19 +6,20 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{fs, io, thread};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use tempfile::NamedTempFile;
 use weftio_adio::{
-    AdioFile, LEASE_WORDS, LeaseWords, Location, Locking, OpenOptions, Phase, PhaseTimers, Sieve,
-    SieveParams,
+    AdioFile, Device, FsProperties, HeldLock, LEASE_WORDS, LeaseWords, Location, LockKind, Locking,
+    OpenOptions, Partial, Phase, PhaseTimers, ReadTransfer, Sieve, SieveParams, WriteTransfer,
 };
 use weftio_datatype::{Layout, Selection, Source, to_usize};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 /// The writers' byte. Jobs that run different releases must agree on it.
 const WRITERS: Range<u64> = (1 << 63) - 4..(1 << 63) - 3;
+const TURNSTILE: Range<u64> = (1 << 63) - 2..(1 << 63) - 1;
 /// Far more writes than it takes to start a lease.
 const MANY_WRITES: u64 = 20_000;
 
@@ -30,18 +31,21 @@ const PARAMS: SieveParams = SieveParams {
     lock_timeout: PATIENCE,
 };
 
-fn open_on_node(
-    file: &NamedTempFile,
-    timers: &Arc<PhaseTimers>,
-    words: Option<LeaseWords>,
-) -> AdioFile {
+fn device(file: &NamedTempFile) -> Box<dyn Device> {
     let options = OpenOptions {
         read: true,
         write: true,
         ..OpenOptions::default()
     };
-    let device = Location::local(file.path()).open(&options).unwrap();
-    let open = AdioFile::on_node(device, Arc::clone(timers), words);
+    Location::local(file.path()).open(&options).unwrap()
+}
+
+fn open_on_node(
+    file: &NamedTempFile,
+    timers: &Arc<PhaseTimers>,
+    words: Option<LeaseWords>,
+) -> AdioFile {
+    let open = AdioFile::on_node(device(file), Arc::clone(timers), words);
     open.allow_lease(true);
     open
 }
@@ -206,5 +210,81 @@ fn a_sieve_undoes_no_write_that_relies_on_it() {
             });
         });
         assert!(fs::read(&file).unwrap() == [[1; 8], [2; 8]].concat().repeat(to_usize(GAPS)));
+    }
+}
+
+/// A client of NFS version 3, whose lock queries see exclusive locks only.
+struct Blind(Box<dyn Device>, FsProperties);
+
+impl Device for Blind {
+    fn backend(&self) -> &'static str {
+        self.0.backend()
+    }
+
+    fn properties(&self) -> &FsProperties {
+        &self.1
+    }
+
+    fn write(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        self.0.write(transfers)
+    }
+
+    fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
+        self.0.read(transfers)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn set_size(&self, size: u64) -> io::Result<()> {
+        self.0.set_size(size)
+    }
+
+    fn preallocate(&self, size: u64) -> io::Result<()> {
+        self.0.preallocate(size)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.0.sync()
+    }
+
+    fn try_lock(&self, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
+        self.0.try_lock(range, kind)
+    }
+
+    fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<HeldLock>> {
+        let lock = self.0.locked_elsewhere(range)?;
+        Ok(lock.filter(|lock| lock.kind == LockKind::Exclusive))
+    }
+
+    fn unlock(&self, range: Range<u64>) -> io::Result<()> {
+        self.0.unlock(range)
+    }
+
+    fn close(self: Box<Self>) -> io::Result<()> {
+        self.0.close()
+    }
+}
+
+#[test]
+fn where_queries_are_blind_it_gives_way_to_a_sieve_and_not_to_another_nodes_trial() {
+    for (on_turnstile, is_leased) in [(LockKind::Shared, false), (LockKind::Exclusive, true)] {
+        let file = NamedTempFile::new().unwrap();
+        let (client, other) = (device(&file), open(&file));
+        let properties = FsProperties {
+            networked: true,
+            blind_queries: true,
+            ..client.properties().clone()
+        };
+        let writer = AdioFile::new(Box::new(Blind(client, properties)), Arc::default());
+        writer.allow_lease(true);
+        assert!(other.device().try_lock(TURNSTILE, on_turnstile).unwrap());
+        if is_leased {
+            write_until_leased(&writer, &other);
+        } else {
+            write_word(&writer);
+            assert!(!sees_lease(&other));
+        }
     }
 }

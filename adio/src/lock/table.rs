@@ -11,9 +11,12 @@ use std::sync::atomic::{
 use std::sync::{Arc, Mutex};
 use std::{io, mem};
 
-use super::reserved;
+use super::reserved::{self, TURNSTILE};
 use crate::errno::explained;
-use crate::{Device, LockKind, Phase, PhaseTimers, hold};
+use crate::{Device, HeldLock, LockKind, Phase, PhaseTimers, hold};
+
+/// Another node's trial may end between a refusal and the query, but seldom this often in a row.
+const MOST_TRIALS: u32 = 3;
 
 /// A device, and the ranges that it has locked. The kernel merges the locks of one open file, so
 /// that one thread's unlock would undo another's lock; overlapping requests therefore take turns.
@@ -48,6 +51,16 @@ pub(super) enum Holder {
     Weftio,
     /// Another program, whose lock begins among the data.
     Foreign(LockKind),
+}
+
+impl Holder {
+    fn of(lock: &HeldLock) -> Self {
+        if lock.range.start < reserved::FIRST {
+            Self::Foreign(lock.kind)
+        } else {
+            Self::Weftio
+        }
+    }
 }
 
 /// A range lock, held until it is released or dropped.
@@ -116,39 +129,36 @@ impl LockTable {
         } else if hold(&self.held).iter().any(|held| overlap(held, &byte)) {
             return Ok(Some(Holder::Weftio));
         }
-        self.query(byte)
+        Ok(self.query(byte)?.as_ref().map(Holder::of))
     }
 
-    fn query(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
-        let lock = self.request(|device| device.locked_elsewhere(byte))?;
-        Ok(lock.map(|lock| {
-            if lock.range.start < reserved::FIRST {
-                Holder::Foreign(lock.kind)
-            } else {
-                Holder::Weftio
-            }
-        }))
+    fn query(&self, byte: Range<u64>) -> io::Result<Option<HeldLock>> {
+        self.request(|device| device.locked_elsewhere(byte))
     }
 
-    /// Finds a shared lock by asking for an exclusive one. A refusal may come from another node's
-    /// trial, so it is believed only when it is repeated. Believing it wrongly costs only speed.
+    /// Finds a shared lock by asking for an exclusive one, where a query sees exclusive locks only.
+    ///
+    /// Nodes that start their leases in one collective call refuse one another's trials. But sieves
+    /// lock the turnstile shared, so an exclusive lock on it proves that no sieve is there. A
+    /// refusal that no query explains is believed when it keeps coming, which costs only speed.
     fn holder_by_trial(&self, byte: Range<u64>) -> io::Result<Option<Holder>> {
         if !self.claim(&byte) {
             return Ok(Some(Holder::Weftio));
         }
-        let try_twice = || {
-            for _ in 0..2 {
+        let trials = || {
+            for _ in 0..MOST_TRIALS {
                 if self.request(|device| device.try_lock(byte.clone(), LockKind::Exclusive))? {
-                    return self
-                        .request(|device| device.unlock(byte.clone()))
-                        .map(|()| None);
-                } else if let foreign @ Some(Holder::Foreign(_)) = self.query(byte.clone())? {
-                    return Ok(foreign);
+                    self.request(|device| device.unlock(byte.clone()))?;
+                    return Ok(None);
+                }
+                if let Some(lock) = self.query(byte.clone())? {
+                    let is_trial = lock.range == TURNSTILE && lock.kind == LockKind::Exclusive;
+                    return Ok((!is_trial).then(|| Holder::of(&lock)));
                 }
             }
             Ok(Some(Holder::Weftio))
         };
-        let holder = try_twice();
+        let holder = trials();
         self.forget(&byte);
         holder
     }
