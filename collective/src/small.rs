@@ -81,7 +81,8 @@ pub(crate) fn write_combined(
     let holds_all = !(all.flags.contains(Flags::UNCOMBINED) || pattern.more)
         && pattern.ranks > 1
         && nodes.iter().all(combines)
-        && keeps_order;
+        && keeps_order
+        && (nodes.len() == 1 || !context.params.flushes_take_turns());
     if !holds_all {
         return None;
     }

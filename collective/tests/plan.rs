@@ -242,3 +242,30 @@ proptest! {
         prop_assert_eq!(Vec::from_iter(found), Vec::from_iter(expected));
     }
 }
+
+#[test]
+fn small_writes_leave_their_node_only_where_atomic_flushes_would_take_turns() {
+    use weftio_collective::plan::Strategy::{Independent, TwoPhase};
+    let records = [strided(0, 512, 0, 1), strided(512, 512, 0, 1)];
+    let chunks = Some(Stripe {
+        unit: 64 * MIB,
+        factor: None,
+    });
+    for (atomic, stripe, expected) in [
+        (true, chunks, TwoPhase),
+        (false, chunks, Independent),
+        (true, None, Independent),
+    ] {
+        let fs = FsInfo {
+            needs_flush: true,
+            stripe,
+            ..lustre(MIB, 1)
+        };
+        let params = AccessParams {
+            atomic,
+            fs,
+            ..LOCAL_WRITE
+        };
+        assert_eq!(strategy_for(&records, &params), expected);
+    }
+}

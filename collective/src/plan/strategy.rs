@@ -109,6 +109,13 @@ impl AccessParams<'_> {
         }
         self
     }
+
+    /// Whether nodes that write small pieces by themselves would wait for one another: each must
+    /// flush before the call returns, and a chunk of the file takes one writer at a time.
+    pub fn flushes_take_turns(&self) -> bool {
+        let (writing, fs) = (self.direction == Direction::Write, &self.fs);
+        self.atomic && writing && fs.needs_flush && fs.stripe.is_some()
+    }
 }
 
 /// If the ranks have at most this many pieces each on average, their own nodes move them sooner
@@ -178,6 +185,9 @@ pub fn choose(
             (TwoPhase, "atomic writes may overlap")
         }
         _ if pattern.is_sparse() => (Independent, "the pieces are far apart"),
+        _ if !large && params.flushes_take_turns() => {
+            (TwoPhase, "the nodes would take turns to flush")
+        }
         _ if fs.networked
             && !large
             && pattern.pieces <= FEW_PIECES * pattern.ranks
