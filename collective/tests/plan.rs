@@ -130,7 +130,7 @@ fn an_overlap_cannot_hide_a_hole_of_its_size() {
 }
 
 #[test]
-fn only_small_interleaved_pieces_are_exchanged() {
+fn a_local_write_is_exchanged_if_its_pieces_are_small_and_interleave_or_if_they_join() {
     use weftio_collective::plan::Strategy::{Independent, TwoPhase};
     let pair = |len, stride, count, shift| {
         [
@@ -142,10 +142,15 @@ fn only_small_interleaved_pieces_are_exchanged() {
         strategy_for(&pair(64, 128, 9999, 64), &LOCAL_WRITE),
         TwoPhase
     );
-    assert_eq!(
-        strategy_for(&pair(16 * MIB, 32 * MIB, 8, 16 * MIB), &LOCAL_WRITE),
-        Independent
-    );
+    for (layouts, expected) in [
+        (pair(16 * MIB, 32 * MIB, 8, 16 * MIB), TwoPhase),
+        (pair(15 * MIB, 32 * MIB, 8, 16 * MIB), Independent),
+        (pair(47_008, 0, 1, 47_008), TwoPhase),
+        (pair(47_008, 0, 1, 48_000), Independent),
+        (pair(MIB, 0, 1, MIB), Independent),
+    ] {
+        assert_eq!(strategy_for(&layouts, &LOCAL_WRITE), expected);
+    }
     assert_eq!(
         strategy_for(&pair(64, 128, 9999, 100 * MIB), &LOCAL_WRITE),
         Independent

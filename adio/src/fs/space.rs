@@ -15,8 +15,9 @@ use nix::unistd::{Whence, lseek};
 use super::size_limit::size_limit;
 use super::sys::{file_offset, uninterrupted};
 
-/// Below this many bytes, reserving costs more than it saves.
-const MIN_RESERVATION: u64 = 4 << 20;
+/// From this many bytes on, reserving saves ext4 about a third of a buffered write. Files that grow
+/// side by side get an extent for each reservation, so smaller ones would slow their syncs down.
+const MIN_RESERVATION: u64 = 512 << 10;
 /// Zeros written by one call, where the file system cannot allocate.
 const FILL_CHUNK: usize = 1 << 20;
 

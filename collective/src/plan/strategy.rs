@@ -121,6 +121,8 @@ impl AccessParams<'_> {
 /// If the ranks have at most this many pieces each on average, their own nodes move them sooner
 /// than an aggregator on another would.
 const FEW_PIECES: u64 = 2;
+/// A rank writes a block of this many bytes to the page cache about as fast as an aggregator would.
+const LONG_BLOCK: u64 = 512 << 10;
 /// Reading the page cache this many times over beats passing its bytes between distant cores.
 const CHEAP_REREADS: u64 = 3;
 
@@ -168,6 +170,9 @@ pub fn choose(
     let writing = direction == Direction::Write;
     let piece = pattern.bytes / pattern.pieces.max(1);
     let large = piece >= fs.large_piece(direction);
+    // The kernel lets one rank at a time write to a file's cached pages, so an exchange costs no
+    // parallelism. It gains longer writes, into space that is reserved at once.
+    let joins = || writing && !fs.slow_calls && pattern.covers_exactly_once();
     let (strategy, reason) = match cb_mode {
         CbMode::AggregatorsOnly => (TwoPhase, "only aggregators have the file open"),
         CbMode::Disable => return Choice::DISABLED,
@@ -196,12 +201,16 @@ pub fn choose(
             (Independent, "a few pieces a rank stay on their node")
         }
         _ if fs.slow_calls && piece < 64 << 10 => (TwoPhase, "small pieces on slow storage"),
+        _ if !pattern.is_interleaved() && piece < LONG_BLOCK && joins() => {
+            (TwoPhase, "short blocks join into one write")
+        }
         _ if !pattern.is_interleaved() => (Independent, "the ranks' pieces do not interleave"),
         _ if !(writing || fs.slow_calls || close_cores) && pattern.rereads() <= CHEAP_REREADS => (
             Independent,
             "rereading the page cache costs less than an exchange",
         ),
         _ if !large => (TwoPhase, "small pieces interleave"),
+        _ if !atomic && joins() => (TwoPhase, "large pieces join into one write"),
         _ if !writing || !(atomic || fs.networked) => (Independent, "the pieces are large"),
         _ if pattern.covers_exactly_once()
             && fs.stripe.is_none_or(|stripe| piece >= stripe.unit) =>
