@@ -78,7 +78,8 @@ def build_fortran_program(host: Host, prefix: Path, *names: str) -> Path | None:
     program.parent.mkdir(parents=True, exist_ok=True)
     sources = [_PROGRAMS / f"{name}.f90" for name in names]
     options = [*_FORTRAN_FLAGS, f"-J{program.parent}", *shlex.split(flags)]
-    _run(host.tool("mpifort"), *sources, *options, "-o", program)
+    # Intel MPI has no mpifort, and every MPI has this older name.
+    _run(host.tool("mpif90"), *sources, *options, "-o", program)
     return program
 
 
