@@ -21,6 +21,9 @@ pub(super) struct FileSystem {
     pub local_lock_options: &'static [&'static str],
     /// Mount options with which a query may miss another node's shared lock.
     pub blind_query_options: &'static [&'static str],
+    /// Mount options with which the server may drop a lock that it has just granted, if the client
+    /// reuses lock owners.
+    pub fragile_lock_options: &'static [&'static str],
     /// The client rounds a write out to whole cached pages, unless its node holds a lock.
     pub widens_writes: bool,
     /// The client trusts what it knows of a directory's names, until it asks for its attributes.
@@ -90,6 +93,7 @@ pub(super) static TABLE: &[FileSystem] = &[
         local_lock_options: &["nolock", "local_lock=all", "local_lock=posix"],
         // Linux 6.1's lock daemon answers as if it had been asked about a shared lock.
         blind_query_options: &["vers=2", "vers=3"],
+        fragile_lock_options: &["vers=4.1", "vers=4.2"],
         widens_writes: true,
         caches_names: true,
         ..networked("nfs", &[0x6969], NFS)
@@ -189,6 +193,7 @@ const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
         rewritable: true,
         local_lock_options: &[],
         blind_query_options: &[],
+        fragile_lock_options: &[],
         widens_writes: false,
         caches_names: false,
         defers_opens: false,

@@ -337,7 +337,12 @@ impl<I: IoInterface> Device for MountedFile<I> {
         } else {
             LockKind::Exclusive
         };
-        range_lock::set(&self.descriptor.file, range, Some(kind))
+        let file = &self.descriptor.file;
+        let is_granted = range_lock::set(file, range.clone(), Some(kind))?;
+        if is_granted && self.descriptor.mount.has_fragile_locks {
+            return range_lock::confirm(file, range, kind);
+        }
+        Ok(is_granted)
     }
 
     fn locked_elsewhere(&self, range: Range<u64>) -> io::Result<Option<HeldLock>> {

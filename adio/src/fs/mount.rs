@@ -14,6 +14,8 @@ use nix::sys::statfs::fstatfs;
 use super::file_system::{FileSystem, UNKNOWN};
 use crate::{MountId, hold};
 
+const KERNEL_RELEASE: &str = "/proc/sys/kernel/osrelease";
+
 /// A file system as it is mounted here.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Mount {
@@ -21,6 +23,8 @@ pub(super) struct Mount {
     /// Its options say that locks are granted, but exclude no other node.
     pub has_local_locks: bool,
     pub has_blind_queries: bool,
+    /// A lock counts only once it has been [confirmed](super::range_lock::confirm).
+    pub has_fragile_locks: bool,
 }
 
 impl From<&'static FileSystem> for Mount {
@@ -29,6 +33,7 @@ impl From<&'static FileSystem> for Mount {
             file_system,
             has_local_locks: false,
             has_blind_queries: false,
+            has_fragile_locks: false,
         }
     }
 }
@@ -75,8 +80,18 @@ impl Mount {
             file_system,
             has_local_locks: has_any(file_system.local_lock_options),
             has_blind_queries: has_any(file_system.blind_query_options),
+            has_fragile_locks: has_any(file_system.fragile_lock_options)
+                && reuses_lock_owners(&fs::read_to_string(KERNEL_RELEASE).unwrap_or_default()),
         })
     }
+}
+
+/// Whether the NFS client of this kernel `release` may name a new lock owner like one that has just
+/// ended. From Linux 6.12 on, each has a name of its own.
+fn reuses_lock_owners(release: &str) -> bool {
+    let numbers = release.split(|letter: char| !letter.is_ascii_digit());
+    let version = numbers.map_while(|number| number.parse::<u32>().ok());
+    version.lt([6, 12])
 }
 
 /// The mount through which `file` was opened. A device number alone would not do: all mounts of one
@@ -141,6 +156,14 @@ mod tests {
         let mounts = [(nfs, 105), (nfs, 106), (lustre, 107), (lustre, 108)];
         let confined = |(family, id)| Mount::in_table(family, table, id).unwrap().has_local_locks;
         assert_eq!(mounts.map(confined), [true, false, true, false]);
+    }
+
+    #[test]
+    fn old_and_unknown_kernels_are_taken_to_reuse_lock_owners() {
+        let old = ["4.18.0-553.el8.x86_64\n", "6.1.0-9-amd64", "6.9.12", ""];
+        let new = ["6.12\n", "6.12.0-55.el10", "7.0.1"];
+        assert_eq!(old.map(reuses_lock_owners), [true; 4]);
+        assert_eq!(new.map(reuses_lock_owners), [false; 3]);
     }
 
     #[test]

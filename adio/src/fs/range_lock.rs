@@ -31,6 +31,21 @@ pub(super) fn set(file: &File, range: Range<u64>, kind: Option<LockKind>) -> io:
     }
 }
 
+/// Asks again for a lock that has just been granted, and tells whether it still holds.
+///
+/// Under NFS 4.1 and 4.2, a client that has released an owner's last lock tells the server in the
+/// background to forget that owner. Linux's server then drops all locks of that name, including one
+/// that a new owner of the same name has taken in the same instant. A second request comes after
+/// that instant, unless the server's thread is held up for a whole round trip.
+pub(super) fn confirm(file: &File, range: Range<u64>, kind: LockKind) -> io::Result<bool> {
+    let holds = set(file, range.clone(), Some(kind));
+    if !matches!(holds, Ok(true)) {
+        // The client still lists the lock, which would keep the node's other opens out.
+        set(file, range, None)?;
+    }
+    holds
+}
+
 /// One lock, not this open file's, that covers part of `range`. Its holder is left out, since
 /// Lustre does not name it.
 pub(super) fn held_elsewhere(file: &File, range: Range<u64>) -> io::Result<Option<HeldLock>> {
