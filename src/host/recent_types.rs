@@ -15,7 +15,10 @@ use crate::lock;
 
 /// A shorter description is decoded about as fast as it is looked up.
 const SHORTEST_INDEX_BYTES: usize = 1 << 10;
-/// What the indices may hold in all, with their trees.
+/// An access has a type in the file and one in memory. That many indices are kept at any size, so
+/// that the time of a call does not leap as a model's grid grows.
+const ALWAYS_KEPT: usize = 2;
+/// Older indices are kept while all of them, with their trees, hold no more than this.
 const MOST_INDEX_BYTES: usize = 8 << 20;
 /// The most indices, and the most shapes of box, that are compared with a new one.
 const MOST_KEPT: usize = 8;
@@ -37,15 +40,16 @@ pub(super) fn indexed(
         place.and_then(|place| indices.remove(place))
     };
     let tree = known.map_or_else(|| decode(&recipe), |(_, tree)| Ok(tree))?;
-    let (mut indices, mut bytes) = (lock(&INDICES), 0);
+    let mut indices = lock(&INDICES);
     indices.push_front((recipe, tree.clone()));
-    indices.truncate(MOST_KEPT);
-    indices.retain(|(recipe, tree)| {
-        let with_this = bytes + recipe.bytes() + tree.layout().listed_bytes();
-        let fits = with_this <= MOST_INDEX_BYTES;
-        bytes = if fits { with_this } else { bytes };
-        fits
+    let totals = indices.iter().scan(0, |total, (recipe, tree)| {
+        *total += recipe.bytes() + tree.layout().listed_bytes();
+        Some(*total)
     });
+    let fitting = totals
+        .take_while(|&total| total <= MOST_INDEX_BYTES)
+        .count();
+    indices.truncate(fitting.clamp(ALWAYS_KEPT, MOST_KEPT));
     Ok(tree)
 }
 
