@@ -77,6 +77,19 @@ fn strategy_for(
 }
 
 #[test]
+fn readers_share_a_stripe_unless_the_stripes_go_round_several_servers() {
+    let aggregators_of_first_stripe = |factor, direction| {
+        let fs = lustre(4 * MIB, factor).for_domains(direction);
+        let domains = FileDomains::new(2, 16 * MIB, 4 * MIB, &fs);
+        let owners = (0..4).map(|mib| domains.locate(mib * MIB).1);
+        owners.collect::<BTreeSet<_>>().len()
+    };
+    assert_eq!(aggregators_of_first_stripe(1, Direction::Read), 2);
+    assert_eq!(aggregators_of_first_stripe(1, Direction::Write), 1);
+    assert_eq!(aggregators_of_first_stripe(4, Direction::Read), 1);
+}
+
+#[test]
 fn a_call_is_planned_by_the_component_that_it_accesses() {
     let (narrow, wide) = (lustre(MIB, 4), lustre(4 * MIB, 3));
     let components = [

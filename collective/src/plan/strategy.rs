@@ -127,12 +127,12 @@ const LONG_BLOCK: u64 = 512 << 10;
 const CHEAP_REREADS: u64 = 3;
 
 impl FsInfo {
-    /// The facts by which file domains are cut. Without a stripe count (MooseFS's 64 MiB chunks),
-    /// alignment only keeps two writers out of one chunk. Reads ignore it: with domains that large,
-    /// one aggregator would do all the reading.
+    /// The facts by which file domains are cut. Unless the stripes go round several servers,
+    /// alignment only keeps two writers out of one stripe. Reads then ignore it, since with domains
+    /// as large as a chunk or an object, one aggregator would do all the reading of a call.
     #[must_use]
     pub fn for_domains(self, direction: Direction) -> Self {
-        let matters = |stripe: &Stripe| direction == Direction::Write || stripe.factor.is_some();
+        let matters = |stripe: &Stripe| direction == Direction::Write || stripe.factor > Some(1);
         Self {
             stripe: self.stripe.filter(matters),
             ..self
