@@ -194,7 +194,7 @@ impl Parts {
             location = location.anchored();
         }
         let mut role = Role::new(location, amode, &mut hints, comm.rank(), comm.size())?;
-        let lease_words = comm.lease_words().filter(|_| !role.private);
+        let lease_words = comm.fresh_lease_words().filter(|_| !role.private);
         let file = DeferredOpen::new(
             role.location.clone(),
             options(amode, &hints),

@@ -59,6 +59,20 @@ static void small_calls_take_few_flushes(void)
     }
 }
 
+/* A node that has given way to a sieve starts no lease for a while, on that file alone. */
+static void sieves_on_one_file_cost_the_next_no_locks(void)
+{
+    int *share = interleaved_share(PIECE, CALLS);
+    remove_file();
+    MPI_File file = open_with(CREATE, "weftio_atomicity=off;romio_ds_write=enable");
+    view_interleaved(file, PIECE);
+    OK(MPI_File_write_at(file, 0, share, PIECE, MPI_INT, MPI_STATUS_IGNORE));
+    OK(MPI_File_write_at(file, 0, share, CALLS, MPI_INT, MPI_STATUS_IGNORE));
+    close_file(file);
+    CHECK(cost_of_small_calls(false, LOCK | LOCK_QUERY) <= MOST_LOCK_REQUESTS);
+    free(share);
+}
+
 static void reading_a_read_only_file_takes_no_lock(void)
 {
     int back[PIECE];
@@ -160,5 +174,6 @@ static void collective_calls_keep_other_threads_out(void)
 }
 
 MAIN_AT(MPI_THREAD_MULTIPLE, CASE(small_calls_take_few_locks), CASE(small_calls_take_few_flushes),
+        CASE(sieves_on_one_file_cost_the_next_no_locks),
         CASE(reading_a_read_only_file_takes_no_lock), CASE(pending_requests_are_merged),
         CASE(collective_calls_keep_other_threads_out))

@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use nix::time::{ClockId, clock_gettime};
 
-/// The words in which a node's ranks keep the state of one open file's lease. They start as zeros,
-/// and the first word is zero again once all ranks have closed the file.
+/// The words in which a node's ranks keep the state of one open file's lease. They must be zeros
+/// when the file is opened.
 pub type LeaseWords = Arc<dyn AsRef<[AtomicU64]> + Send + Sync>;
 
 /// How many [`LeaseWords`] there are.

@@ -14,6 +14,7 @@ mod node_map;
 
 use std::mem;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use weftio_adio::LEASE_WORDS;
 use weftio_datatype::to_usize;
@@ -148,9 +149,15 @@ impl Comm {
         self.control_words(0, 2)
     }
 
-    /// The words in which this node's ranks keep the lease of the file that is open.
-    pub fn lease_words(&self) -> Option<SharedWords> {
-        self.control_words(LEASE_AT, LEASE_WORDS)
+    /// The words in which this node's ranks keep the lease of the file that they are opening. All
+    /// ranks must have closed the last file, and must synchronise once more before any writes.
+    pub fn fresh_lease_words(&self) -> Option<SharedWords> {
+        let words = self.control_words(LEASE_AT, LEASE_WORDS)?;
+        // A rest that the last file's sieves called for would cost this one a lock for each write.
+        for word in words.as_ref() {
+            word.store(0, Relaxed);
+        }
+        Some(words)
     }
 
     fn control_words(&self, start: usize, count: usize) -> Option<SharedWords> {
