@@ -142,7 +142,9 @@ fn messages_for(ranks_per_node: usize, extents: impl Fn(u64) -> Layout + Sync) -
             properties,
             lock_requests: Arc::clone(&lock_requests),
         });
-        let words = comm.lease_words().map(|words| Arc::new(words) as _);
+        let words = comm.fresh_lease_words().map(|words| Arc::new(words) as _);
+        // No rank may start the lease until all have cleared its words.
+        comm.max([0]);
         let (file, layout) = (
             AdioFile::on_node(device, Arc::default(), words),
             extents(rank as u64),
