@@ -82,16 +82,11 @@ def full_export(nfs, launcher):
     """Leaves 4 MiB of the export free."""
 
     def on_head(script):
-        return execute(nfs.command("on", "head", "sh", "-ec", script)).stdout
+        execute(nfs.command("on", "head", "sh", "-ec", script))
 
     on_head('fallocate -l $(($(stat -fc "%a * %S" /srv) - (4 << 20))) /srv/filler')
-    # After a failed flush, Linux's client can keep pages dirty, and an unlock or a sync then waits
-    # for the periodic write-back. That takes 30 s by default.
-    timers = "/proc/sys/vm/dirty_expire_centisecs", "/proc/sys/vm/dirty_writeback_centisecs"
-    defaults = on_head("; ".join(f"cat {timer}; echo 20 >{timer}" for timer in timers)).split()
     yield
-    restoring = (f"echo {value} >{timer}" for value, timer in zip(defaults, timers, strict=True))
-    on_head("; ".join([*restoring, "rm /srv/filler"]))
+    on_head("rm /srv/filler")
 
 
 def is_the_programs_turn(mount, host, program):

@@ -91,5 +91,28 @@ static void nonatomic_collective_write(void)
     write_nonatomically_in_each_way(true);
 }
 
+/* The export fills up at another place in a request and in a folio each time. A client that goes on
+ * resending the refused pages would hang the close. */
+static void writes_of_any_size_and_place(void)
+{
+    static const int sizes[] = {100000, 333333, 700000, 3 * MIB + 1};
+    static const int starts[] = {5000, 70000, 300000, 450000};
+    char *bytes = filled(sizes[LENGTH(sizes) - 1], 1);
+    for (int turn = 0; turn < LENGTH(sizes) * LENGTH(starts); turn++) {
+        const int size = sizes[turn / LENGTH(starts)], start = starts[turn % LENGTH(starts)];
+        detail("%d bytes at a time from %d", size, start);
+        MPI_File file = open_with(CREATE, "weftio_atomicity=off");
+        int code = MPI_SUCCESS;
+        for (int at = start; rank == ranks - 1 && at < 6 * MIB && code == MPI_SUCCESS; at += size) {
+            code = MPI_File_write_at(file, at, bytes, size, MPI_BYTE, MPI_STATUS_IGNORE);
+        }
+        CHECK(code == MPI_SUCCESS || class_of(code) == MPI_ERR_NO_SPACE);
+        const bool reported = sum_over_ranks(code != MPI_SUCCESS) > 0;
+        CHECK(close_and_remove(file) || reported);
+    }
+    free(bytes);
+}
+
 MAIN(CASE(atomic_independent_write), CASE(atomic_collective_write),
-     CASE(nonatomic_independent_write), CASE(nonatomic_collective_write))
+     CASE(nonatomic_independent_write), CASE(nonatomic_collective_write),
+     CASE(writes_of_any_size_and_place))

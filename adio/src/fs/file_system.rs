@@ -26,6 +26,8 @@ pub(super) struct FileSystem {
     pub fragile_lock_options: &'static [&'static str],
     /// The client rounds a write out to whole cached pages, unless its node holds a lock.
     pub widens_writes: bool,
+    /// The client may go on sending cached writes that the server has refused.
+    pub resends_refused_writes: bool,
     /// The client trusts what it knows of a directory's names, until it asks for its attributes.
     pub caches_names: bool,
     /// The client grants an open without asking the servers, even of a file that is gone.
@@ -95,6 +97,7 @@ pub(super) static TABLE: &[FileSystem] = &[
         blind_query_options: &["vers=2", "vers=3"],
         fragile_lock_options: &["vers=4.1", "vers=4.2"],
         widens_writes: true,
+        resends_refused_writes: true,
         caches_names: true,
         ..networked("nfs", &[0x6969], NFS)
     },
@@ -195,6 +198,7 @@ const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
         blind_query_options: &[],
         fragile_lock_options: &[],
         widens_writes: false,
+        resends_refused_writes: false,
         caches_names: false,
         defers_opens: false,
         layout: LayoutKind::Unstriped,

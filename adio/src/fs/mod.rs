@@ -14,6 +14,7 @@ mod mount;
 pub(crate) mod names;
 mod open;
 mod range_lock;
+mod resending;
 mod size_limit;
 mod space;
 pub(crate) mod sys;
@@ -97,6 +98,29 @@ impl<I: IoInterface> MountedFile<I> {
         write_loop(data.len(), |done| {
             unistd::write(&self.descriptor.file, &data[done..])
         })
+    }
+
+    /// Writes with as few system calls as can be.
+    #[inline]
+    fn write_uncut(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
+        let buffered = self.descriptor.file.as_fd();
+        within_size_limit(|| match &self.descriptor.direct {
+            Some(direct) => direct.write(&self.interface, buffered, transfers),
+            None => self.interface.write(buffered, transfers),
+        })
+    }
+
+    /// The size of the client's write requests, if it may [resend](resending) them for ever.
+    #[inline]
+    fn resent_request_size(&self) -> Option<u64> {
+        let resends = self.descriptor.mount.file_system.resends_refused_writes;
+        resends.then_some(self.descriptor.properties.block)
+    }
+
+    fn after_failed_flush(&self, error: &io::Error) {
+        if let Some(request_size) = self.resent_request_size() {
+            resending::stop_after(error, &self.descriptor.file, request_size);
+        }
     }
 
     fn read_once(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
@@ -213,11 +237,12 @@ impl<I: IoInterface> Device for MountedFile<I> {
             };
             return transfers.iter().try_fold(0, push).map(drop);
         }
-        let buffered = self.descriptor.file.as_fd();
-        within_size_limit(|| match &self.descriptor.direct {
-            Some(direct) => direct.write(&self.interface, buffered, transfers),
-            None => self.interface.write(buffered, transfers),
-        })
+        match self.resent_request_size() {
+            Some(size) if self.descriptor.direct.is_none() => {
+                resending::write_in_requests(transfers, size, |batch| self.write_uncut(batch))
+            }
+            _ => self.write_uncut(transfers),
+        }
     }
 
     fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
@@ -225,7 +250,7 @@ impl<I: IoInterface> Device for MountedFile<I> {
             return self.write(transfers);
         }
         self.bypass
-            .during(&self.descriptor.file, || self.write(transfers))
+            .during(&self.descriptor.file, || self.write_uncut(transfers))
     }
 
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {
@@ -305,7 +330,7 @@ impl<I: IoInterface> Device for MountedFile<I> {
         match self.interface.sync(self.descriptor.file.as_fd()) {
             // There is no storage behind the file.
             Err(Errno::EINVAL | Errno::EROFS) if self.descriptor.kind != Kind::Regular => Ok(()),
-            Err(errno) => Err(errno.into()),
+            Err(errno) => Err(errno.into()).inspect_err(|error| self.after_failed_flush(error)),
             Ok(()) => {
                 self.revalidate_cache();
                 // The program may read the file by other means next, so this is not put off.
@@ -316,7 +341,9 @@ impl<I: IoInterface> Device for MountedFile<I> {
 
     fn flush_client_cache(&self) -> io::Result<()> {
         let cache = self.descriptor.cache.as_ref();
-        cache.map_or(Ok(()), |cache| cache.flush(&self.descriptor.file))
+        cache
+            .map_or(Ok(()), |cache| cache.flush(&self.descriptor.file))
+            .inspect_err(|error| self.after_failed_flush(error))
     }
 
     fn revalidate_cache(&self) {

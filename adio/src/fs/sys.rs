@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
 use nix::errno::Errno;
 
@@ -68,6 +68,17 @@ pub(crate) fn write_loop(
 /// The failure of a write that stored nothing and gave no reason.
 pub(crate) fn write_zero() -> io::Error {
     io::Error::new(io::ErrorKind::WriteZero, "the device took no bytes")
+}
+
+/// Writes back the dirty pages among `length` bytes from `start`, and waits for that.
+pub(super) fn sync_range(fd: BorrowedFd<'_>, start: u64, length: u64) -> nix::Result<()> {
+    let (start, length) = (file_offset(start, 0)?, file_offset(length, 0)?);
+    let flags = libc::SYNC_FILE_RANGE_WAIT_BEFORE
+        | libc::SYNC_FILE_RANGE_WRITE
+        | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+    // SAFETY: the call takes no pointer.
+    let sync = || unsafe { libc::sync_file_range(fd.as_raw_fd(), start, length, flags) };
+    uninterrupted(|| Errno::result(sync())).map(drop)
 }
 
 /// Has the kernel ask the file system for the size and times, whatever it has cached.
