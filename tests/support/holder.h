@@ -7,7 +7,10 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-/* Returns once a child has locked all of the file `name`. It never lets go. */
+/* Returns once a child has locked all of the file `name`. It never lets go.
+ *
+ * The lock belongs to the open file, because GlusterFS now and then loses one that belongs to a
+ * process which has just been forked. */
 static inline pid_t start_holder(const char *name)
 {
     int channel[2];
@@ -16,7 +19,7 @@ static inline pid_t start_holder(const char *name)
     const pid_t holder = fork();
     if (holder == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
-        locked = fcntl(open(name, O_RDWR), F_SETLKW, &(struct flock){.l_type = F_WRLCK}) == 0;
+        locked = fcntl(open(name, O_RDWR), F_OFD_SETLKW, &(struct flock){.l_type = F_WRLCK}) == 0;
         if (write(channel[1], &locked, 1) == 1) {
             pause();
         }
