@@ -13,7 +13,8 @@ from harness import PROGRAMS, LocalLauncher, execute, nodes
 
 pytestmark = pytest.mark.nfs
 
-TIMEOUT = 600
+# This is only to end a hang. On a busy machine, 6,000 small atomic writes take ten minutes.
+TIMEOUT = 1800
 # These cover every backend, buffer size and kind of collective buffering.
 SEEDS = 12
 # These cases are about atomic mode, or make independent calls on the shared pointer.
