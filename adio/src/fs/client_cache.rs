@@ -15,7 +15,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, PosixFadviseAdvice, fallocate, posix_fadvise};
 use nix::unistd;
 
-use super::sys::{fetch_attributes, uninterrupted};
+use super::sys::{fetch_attributes, sync_data};
 use crate::hold;
 
 /// GlusterFS clients keep a copy of files up to this size, which only time or a write removes.
@@ -204,14 +204,6 @@ fn reopen(file: &File, flags: i32) -> io::Result<Option<Arc<File>>> {
             Ok(None)
         }
         opened => Ok(Some(opened?.into())),
-    }
-}
-
-fn sync_data(file: &File) -> io::Result<()> {
-    match uninterrupted(|| unistd::fdatasync(file)) {
-        // The file system has nothing to flush.
-        Err(Errno::EINVAL | Errno::EROFS) => Ok(()),
-        result => Ok(result?),
     }
 }
 

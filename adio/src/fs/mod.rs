@@ -100,14 +100,14 @@ impl<I: IoInterface> MountedFile<I> {
         })
     }
 
-    /// Writes with as few system calls as can be.
+    /// Writes with as few system calls as can be. The caller guards against the size limit.
     #[inline]
     fn write_uncut(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         let buffered = self.descriptor.file.as_fd();
-        within_size_limit(|| match &self.descriptor.direct {
+        match &self.descriptor.direct {
             Some(direct) => direct.write(&self.interface, buffered, transfers),
             None => self.interface.write(buffered, transfers),
-        })
+        }
     }
 
     /// The size of the client's write requests, if it may [resend](resending) them for ever.
@@ -237,20 +237,20 @@ impl<I: IoInterface> Device for MountedFile<I> {
             };
             return transfers.iter().try_fold(0, push).map(drop);
         }
-        match self.resent_request_size() {
+        within_size_limit(|| match self.resent_request_size() {
             Some(size) if self.descriptor.direct.is_none() => {
                 resending::write_in_requests(transfers, size, |batch| self.write_uncut(batch))
             }
             _ => self.write_uncut(transfers),
-        }
+        })
     }
 
     fn write_unlocked(&self, transfers: &[WriteTransfer<'_>]) -> Result<(), Partial> {
         if !self.properties().widens_writes {
             return self.write(transfers);
         }
-        self.bypass
-            .during(&self.descriptor.file, || self.write_uncut(transfers))
+        let write = || within_size_limit(|| self.write_uncut(transfers));
+        self.bypass.during(&self.descriptor.file, write)
     }
 
     fn read(&self, transfers: &mut [ReadTransfer<'_>]) -> Result<u64, Partial> {

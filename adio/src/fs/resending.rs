@@ -15,10 +15,9 @@ use std::os::fd::AsFd;
 use std::thread;
 use std::time::Duration;
 
-use nix::unistd;
 use weftio_datatype::to_usize;
 
-use super::sys::{cached_size, sync_range, uninterrupted};
+use super::sys::{cached_size, sync_data, sync_range};
 use crate::{Partial, WriteTransfer};
 
 /// A failed flush leaves a commit under way, which no call awaits, and a pass misses the folios that
@@ -70,7 +69,7 @@ pub(super) fn stop_after(error: &io::Error, file: &File, request_size: u64) {
             // The caller has the error to report already.
             let _ = sync_range(file.as_fd(), start, request_size);
         }
-        if uninterrupted(|| unistd::fdatasync(file)).is_ok() {
+        if sync_data(file).is_ok() {
             return;
         }
     }

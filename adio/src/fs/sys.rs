@@ -70,12 +70,30 @@ pub(crate) fn write_zero() -> io::Error {
     io::Error::new(io::ErrorKind::WriteZero, "the device took no bytes")
 }
 
+/// Writes back the dirty pages of `file`, and waits until they are stored.
+pub(super) fn sync_data(file: &File) -> io::Result<()> {
+    match uninterrupted(|| nix::unistd::fdatasync(file)) {
+        // The file system has nothing to flush.
+        Err(Errno::EINVAL | Errno::EROFS) => Ok(()),
+        result => Ok(result?),
+    }
+}
+
 /// Writes back the dirty pages among `length` bytes from `start`, and waits for that.
 pub(super) fn sync_range(fd: BorrowedFd<'_>, start: u64, length: u64) -> nix::Result<()> {
-    let (start, length) = (file_offset(start, 0)?, file_offset(length, 0)?);
     let flags = libc::SYNC_FILE_RANGE_WAIT_BEFORE
         | libc::SYNC_FILE_RANGE_WRITE
         | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+    sync_file_range(fd, start, length, flags)
+}
+
+/// Starts writing back the whole file. It does not wait, and leaves errors to the next sync.
+pub(super) fn start_write_back(fd: BorrowedFd<'_>) {
+    let _ = sync_file_range(fd, 0, 0, libc::SYNC_FILE_RANGE_WRITE);
+}
+
+fn sync_file_range(fd: BorrowedFd<'_>, start: u64, length: u64, flags: u32) -> nix::Result<()> {
+    let (start, length) = (file_offset(start, 0)?, file_offset(length, 0)?);
     // SAFETY: the call takes no pointer.
     let sync = || unsafe { libc::sync_file_range(fd.as_raw_fd(), start, length, flags) };
     uninterrupted(|| Errno::result(sync())).map(drop)

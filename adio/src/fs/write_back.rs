@@ -5,10 +5,11 @@
 //! of plain writes and a sync. Where no sync follows it only costs time, so it is done for programs
 //! that have shown the habit: those that synced the last file that they wrote.
 
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::IoInterface;
+use super::sys::start_write_back;
 use crate::{Partial, ReadTransfer, WriteTransfer};
 
 /// Bytes written between two requests to start write-back.
@@ -41,8 +42,7 @@ impl<I: IoInterface> IoInterface for EarlyWriteBack<I> {
         let bytes = lengths.sum();
         let before = self.unsynced.fetch_add(bytes, Relaxed);
         if before % BATCH + bytes >= BATCH && SYNC_EXPECTED.load(Relaxed) {
-            // SAFETY: the call takes no pointer. It does not wait, and leaves errors to the sync.
-            unsafe { libc::sync_file_range(fd.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+            start_write_back(fd);
         }
         Ok(())
     }
