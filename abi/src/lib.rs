@@ -4,6 +4,7 @@
 //! of weftio serves them all. The library, its build scripts and the `weftio` command all take
 //! their facts from the table here. How the library *calls* each ABI is in `src/host/abi.rs`.
 
+use std::ffi::CStr;
 use std::{env, fmt};
 
 /// A binary interface that several MPI libraries share.
@@ -94,6 +95,20 @@ impl Abi {
             (_, "12") if stem.starts_with("libmpi_") => Some(Self::Mpich),
             (_, "3") if stem.starts_with("libmpich_") => Some(Self::Mpich),
             _ => None,
+        }
+    }
+
+    /// The ABI of an MPI's C library, from the symbols that it `defines`. Sites and vendors rename
+    /// the files, so this tells more than [`of_library`](Self::of_library).
+    pub fn of_symbols(file_name: &str, defines: impl Fn(&CStr) -> bool) -> Option<Self> {
+        if file_name.starts_with("libmpi_abi") {
+            // The standard prescribes this name. The library also has its maker's internal symbols.
+            Some(Self::Standard)
+        } else if defines(c"ompi_mpi_comm_world") {
+            Some(Self::OpenMpi)
+        } else {
+            // MPICH's `MPI_DUP_FN` stands for this function, which makes it a part of the ABI.
+            defines(c"MPIR_Dup_fn").then_some(Self::Mpich)
         }
     }
 

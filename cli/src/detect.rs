@@ -4,7 +4,7 @@
 //! The evidence, surest first, is the libraries that the program is linked to, the MPI that mpi4py
 //! loads, and the variables set by the *launcher*: the `mpiexec` that started this process.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::{CStr, OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
 use std::iter;
@@ -12,9 +12,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use weftio_abi::Abi;
+use weftio_abi::{Abi, is_part_of_mpi};
 
-use crate::mpi;
+use crate::{mpi, symbols};
 
 /// A Python program that loads the MPI library without calling `MPI_Init`, and lists the files that
 /// the process has mapped.
@@ -99,7 +99,7 @@ fn linked_to(program: &Path) -> Option<Linked> {
     for line in listing.lines().map(str::trim) {
         let entry = line.rsplit_once(" (").map_or(line, |(entry, _)| entry);
         let (name, path) = entry.split_once(" => ").unwrap_or((entry, entry));
-        match abi_of_path(name) {
+        match abi_of_file(name, path) {
             Some(abi) => return Some(Linked { abi, before_mpi }),
             None => before_mpi.push(path.into()),
         }
@@ -107,8 +107,17 @@ fn linked_to(program: &Path) -> Option<Linked> {
     None
 }
 
-fn abi_of_path(path: &str) -> Option<Abi> {
-    Abi::of_library(path.rsplit('/').next()?)
+/// The ABI of the library that is asked for as `name` and found at `path`, if it is an MPI.
+fn abi_of_file(name: &str, path: &str) -> Option<Abi> {
+    let name = name.rsplit('/').next()?;
+    let defines = |wanted: &CStr| {
+        symbols::defines(path.as_ref(), |symbol| {
+            symbol.as_bytes() == wanted.to_bytes()
+        })
+    };
+    // Some names tell nothing: MVAPICH 4.1 and development builds of Open MPI are `libmpi.so.0`.
+    Abi::of_library(name)
+        .or_else(|| is_part_of_mpi(name).then(|| Abi::of_symbols(name, defines))?)
 }
 
 /// The ABI of the MPI that mpi4py loads, if `program` is Python or a Python script.
@@ -119,7 +128,8 @@ fn from_mpi4py(program: &Path) -> Option<Abi> {
         python_of_script(program)?
     };
     let maps = output(Command::new(python).args(["-c", ASK_MPI4PY]))?;
-    let loaded: Vec<_> = maps.lines().filter_map(abi_of_path).collect();
+    let paths = maps.lines().filter_map(|line| line.get(line.find('/')?..));
+    let loaded: Vec<_> = paths.filter_map(|path| abi_of_file(path, path)).collect();
     // A library of the standard ABI may be a layer over another MPI library.
     loaded
         .iter()

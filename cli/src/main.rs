@@ -12,6 +12,7 @@ mod lfi;
 mod mpi;
 mod preload;
 mod run;
+mod symbols;
 
 use std::io;
 use std::process::ExitCode;

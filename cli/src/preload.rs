@@ -6,14 +6,14 @@
 
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
-use elf::{ElfStream, endian::AnyEndian};
 use weftio_abi::{Abi, is_part_of_mpi};
+
+use crate::symbols;
 
 /// Adds `library` to what is preloaded, in place of any other weftio library. Profilers among the
 /// program's `linked` libraries are preloaded too, since they would otherwise end up behind it.
@@ -76,14 +76,8 @@ fn is_weftio(path: &Path) -> bool {
 
 /// Whether a library that is neither an MPI nor weftio defines a file function of MPI.
 fn is_profiler(path: &Path) -> bool {
-    let defines_file_call = || {
-        let mut library = ElfStream::<AnyEndian, _>::open_stream(File::open(path).ok()?).ok()?;
-        let (symbols, names) = library.dynamic_symbol_table().ok()??;
-        let defined = symbols.iter().filter(|symbol| !symbol.is_undefined());
-        let mut defined = defined.filter_map(|symbol| names.get(symbol.st_name as usize).ok());
-        Some(defined.any(|name| name.trim_start_matches('P').starts_with("MPI_File_")))
-    };
-    !is_weftio(path) && !is_part_of_mpi(&name_of(path)) && defines_file_call() == Some(true)
+    let is_file_call = |name: &str| name.trim_start_matches('P').starts_with("MPI_File_");
+    !is_weftio(path) && !is_part_of_mpi(&name_of(path)) && symbols::defines(path, is_file_call)
 }
 
 /// The value of a variable that holds a list, with `item` at its end.

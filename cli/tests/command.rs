@@ -140,6 +140,25 @@ fn the_programs_libraries_beat_its_launcher() {
 }
 
 #[test]
+fn an_mpi_whose_name_tells_nothing_is_known_by_its_symbols() {
+    let prefix = Prefix::new();
+    let mapped = prefix.path("lib/libmpi.so.0");
+    let map = format!("0-1 r-xp 0 08:01 7 {}", mapped.display());
+    let python = format!("#!/bin/sh\n[ \"$1\" = -c ] && echo {map} || {SHOW_LIBRARY}\n");
+    prefix.script("python3", &python);
+    for (symbol, expected) in [
+        ("MPIR_Dup_fn", "libweftio_mpich"),
+        ("ompi_mpi_comm_world", "libweftio_openmpi"),
+    ] {
+        prefix.library("libmpi.so.0", &[&format!("-Wl,--defsym,{symbol}=1")]);
+        prefix.program("libmpi.so.0");
+        for program in ["./app", "./python3"] {
+            assert_contains(&succeed(&mut prefix.weftio(&["run", program])), expected);
+        }
+    }
+}
+
+#[test]
 fn a_script_gets_its_launchers_mpi_unless_one_is_named() {
     let prefix = Prefix::new();
     let library = |launcher, options: &[&str]| {

@@ -92,7 +92,7 @@ pub fn loaded_host() -> Option<Library> {
         .chain(local);
     let hosts: Vec<_> = marks.filter_map(Library::containing).collect();
     for (library, name) in &hosts {
-        match abi_of(*library, name) {
+        match Abi::of_symbols(name, |symbol| library.symbol(symbol).is_some()) {
             Some(ABI) => {}
             Some(other) => stop(&format!(
                 "this program uses {other}. Use {} instead, or let `weftio run` choose",
@@ -105,19 +105,6 @@ pub fn loaded_host() -> Option<Library> {
         }
     }
     hosts.first().map(|(library, _)| *library)
-}
-
-/// Goes by symbols where it can, since sites and vendors rename the files.
-fn abi_of(library: Library, name: &str) -> Option<Abi> {
-    if name.starts_with("libmpi_abi") {
-        // The standard prescribes this name. The library also has its maker's internal symbols.
-        Some(Abi::Standard)
-    } else if library.symbol(c"ompi_mpi_comm_world").is_some() {
-        Some(Abi::OpenMpi)
-    } else {
-        // MPICH's `MPI_DUP_FN` stands for this function, which makes it a part of the ABI.
-        library.symbol(c"MPIR_Dup_fn").map(|_| Abi::Mpich)
-    }
 }
 
 fn loaded_paths() -> Vec<CString> {
