@@ -45,11 +45,17 @@ def test_a_variable_turns_all_installing_off(bare_machine, tmp_path):
 
 
 def test_the_module_file(prefix, hosts):
-    modulecmd = shutil.which("modulecmd") or pytest.skip("this needs Environment Modules")
+    # Debian installs either Lmod or Environment Modules, never both.
+    modulecmd = os.environ.get("LMOD_CMD") or shutil.which("modulecmd")
+    if not modulecmd:
+        pytest.skip("this needs Lmod or Environment Modules")
     script = f"""
+        unset XDG_DATA_DIRS
         eval "$({modulecmd} sh load weftio)"
         command -v weftio
+        echo "$XDG_DATA_DIRS"
         pkg-config --exists weftio-{hosts[0].abi}
     """
     search = {"MODULEPATH": str(prefix / "share/modulefiles")}
-    assert execute(["sh", "-ec", script], env=search).stdout == f"{prefix}/bin/weftio\n"
+    found = execute(["sh", "-ec", script], env=search).stdout.splitlines()
+    assert found == [f"{prefix}/bin/weftio", f"{prefix}/share:/usr/local/share:/usr/share"]
