@@ -532,22 +532,44 @@ static void delete_a_missed_name(void)
     }
 }
 
-/* Programs keep their last output under another name, where the old file lives on. */
+/* Collective. Programs keep their last output under another name, where the old file lives on. */
+static void replace_file(int replacer)
+{
+    barrier();
+    detail("rank %d replaced %s", replacer, name);
+    if (rank == replacer) {
+        char kept[sizeof name + 4];
+        snprintf(kept, sizeof kept, "%s.old", name);
+        CHECK(rename(name, kept) == 0);
+        make_file(name, 0, PIECE);
+    }
+    barrier();
+}
+
 static void open_a_replaced_file(void)
 {
     for (int turn = 0; turn < 4; turn++) {
         close_file(open_cached(MPI_COMM_SELF, PIECE, ""));
-        barrier();
-        detail("rank %d replaced %s", rank_in_turn(turn), name);
-        if (rank == rank_in_turn(turn)) {
-            char kept[sizeof name + 4];
-            snprintf(kept, sizeof kept, "%s.old", name);
-            CHECK(rename(name, kept) == 0);
-            make_file(name, 0, PIECE);
-        }
-        barrier();
+        replace_file(rank_in_turn(turn));
         open_and_read(turn < 2 ? MPI_COMM_WORLD : MPI_COMM_SELF,
                       turn % 3 ? MPI_MODE_RDWR : MPI_MODE_RDONLY, PIECE);
+    }
+}
+
+/* No other node uses the old file, so an NFS server would delegate it to a node that opened it. That
+ * node would then never ask about the name again. */
+static void open_a_replaced_file_alone(void)
+{
+    for (int turn = 0; turn < 4; turn++) {
+        const int replacer = rank_in_turn(turn), opener = rank_in_turn(turn + 1);
+        choose_new_name();
+        if (rank == opener) {
+            make_file(name, -PIECE, PIECE);
+        }
+        replace_file(replacer);
+        if (rank == opener) {
+            open_and_read(MPI_COMM_SELF, turn < 2 ? MPI_MODE_RDWR : MPI_MODE_RDONLY, PIECE);
+        }
     }
 }
 
@@ -588,5 +610,5 @@ MAIN(CASE(header_then_write_all), CASE(headers_between_collective_writes),
      CASE(reopen_after_another_open_wrote), CASE(reading_own_collective_write),
      CASE(overwriting_own_collective_write), CASE(reading_own_write_collectively),
      CASE(create_a_missed_name), CASE(open_a_missed_name), CASE(open_in_a_missed_directory),
-     CASE(delete_a_missed_name), CASE(open_a_replaced_file),
+     CASE(delete_a_missed_name), CASE(open_a_replaced_file), CASE(open_a_replaced_file_alone),
      CASE(reading_after_a_truncation))

@@ -5,13 +5,14 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Mutex;
 
 use nix::sys::statfs::fstatfs;
 
 use super::file_system::{FileSystem, UNKNOWN};
+use super::sys::device_of;
 use crate::{MountId, hold};
 
 const KERNEL_RELEASE: &str = "/proc/sys/kernel/osrelease";
@@ -115,7 +116,7 @@ pub(super) fn file_system_of(directory: &Path) -> Option<(File, &'static FileSys
         .custom_flags(libc::O_PATH)
         .open(directory)
         .ok()?;
-    let mount = Mount::of(&opened, opened.metadata().ok()?.dev());
+    let mount = Mount::of(&opened, device_of(&opened).ok()?);
     Some((opened, mount.file_system))
 }
 

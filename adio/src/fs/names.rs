@@ -3,10 +3,8 @@
 //! An NFS client remembers that a name was absent, or which file it led to, for up to a minute. It
 //! looks again once it sees that the directory has changed, so we make it ask for the attributes.
 
-use std::fs::{self, Metadata};
-use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path};
+use std::{fs, io};
 
 use super::mount::file_system_of;
 use super::sys::fetch_attributes;
@@ -29,17 +27,14 @@ pub(crate) fn delete(path: &Path) -> io::Result<()> {
     despite_cached_absence(path, || fs::remove_file(path))
 }
 
-/// Whether `path` has come to lead to another file than the one that was just `opened` through it.
-pub(super) fn leads_elsewhere(path: &Path, opened: &Metadata) -> bool {
-    let parent = path::absolute(path).ok();
-    parent
-        .as_deref()
-        .and_then(Path::parent)
-        .is_some_and(revalidate)
-        && path.metadata().map_or_else(
-            |error| error.kind() == io::ErrorKind::NotFound,
-            |now| now.ino() != opened.ino(),
-        )
+/// Makes the next open of `path` find the file that now has that name in its directory.
+///
+/// A check after the open would be too late. Under NFS 4.1 the client opens the file that it
+/// remembers, and if the server delegates that file, trusts the old name from then on.
+pub(super) fn revalidate_parent(path: &Path) {
+    if let Some(parent) = path.parent() {
+        revalidate(&Path::new(".").join(parent));
+    }
 }
 
 /// Revalidates each directory on the way to `path`, from the root down, and tells whether any of

@@ -91,6 +91,10 @@ impl Descriptor {
                 outcome => outcome,
             };
         }
+        // The server itself looks up the name for an exclusive creation.
+        if !options.exclusive {
+            names::revalidate_parent(path);
+        }
         let mut backoff = Backoff::up_to(STALE_NAME);
         loop {
             match names::despite_cached_absence(path, || Self::open_once(path, options)) {
@@ -109,10 +113,6 @@ impl Descriptor {
         let metadata = file.metadata()?;
         let mut descriptor = Self::examine(file, &metadata, flags, options)?;
         let (file, file_system) = (&descriptor.file, descriptor.mount.file_system);
-        if file_system.caches_names && !options.exclusive && names::leads_elsewhere(path, &metadata)
-        {
-            return Err(Errno::ESTALE.into());
-        }
         if let Some(cache) = descriptor
             .cache
             .as_ref()

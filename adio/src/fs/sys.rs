@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
 
 use nix::errno::Errno;
 
@@ -102,15 +103,23 @@ fn sync_file_range(fd: BorrowedFd<'_>, start: u64, length: u64, flags: u32) -> n
 /// Has the kernel ask the file system for the size and times, whatever it has cached.
 /// Gives the size, unless the kernel cannot be made to ask.
 pub(super) fn fetch_attributes(file: &File) -> io::Result<Option<u64>> {
-    size_by_statx(file, libc::AT_STATX_FORCE_SYNC)
+    Ok(statx(file, libc::AT_STATX_FORCE_SYNC)?.map(|facts| facts.stx_size))
 }
 
 /// The size at which the kernel ends reads, whatever the file system would say now.
 pub(super) fn cached_size(file: &File) -> io::Result<Option<u64>> {
-    size_by_statx(file, libc::AT_STATX_DONT_SYNC)
+    Ok(statx(file, libc::AT_STATX_DONT_SYNC)?.map(|facts| facts.stx_size))
 }
 
-fn size_by_statx(file: &File, syncing: i32) -> io::Result<Option<u64>> {
+/// The number of the device that holds `file`. Unlike `fstat`, this asks no server.
+pub(super) fn device_of(file: &File) -> io::Result<u64> {
+    match statx(file, libc::AT_STATX_DONT_SYNC)? {
+        Some(facts) => Ok(libc::makedev(facts.stx_dev_major, facts.stx_dev_minor)),
+        None => Ok(file.metadata()?.dev()),
+    }
+}
+
+fn statx(file: &File, syncing: i32) -> io::Result<Option<libc::statx>> {
     let mut room = MaybeUninit::<libc::statx>::uninit();
     let (fd, answer) = (file.as_raw_fd(), room.as_mut_ptr());
     let flags = libc::AT_EMPTY_PATH | syncing;
@@ -118,7 +127,7 @@ fn size_by_statx(file: &File, syncing: i32) -> io::Result<Option<u64>> {
     let fetch = || unsafe { libc::statx(fd, c"".as_ptr(), flags, libc::STATX_BASIC_STATS, answer) };
     match uninterrupted(|| Errno::result(fetch())) {
         // SAFETY: a call that succeeds has filled in the answer.
-        Ok(_) => Ok(Some(unsafe { room.assume_init() }.stx_size)),
+        Ok(_) => Ok(Some(unsafe { room.assume_init() })),
         // An old kernel or a container's filter does not know the call.
         Err(Errno::ENOSYS | Errno::EINVAL | Errno::EPERM) => Ok(None),
         Err(errno) => Err(errno.into()),
