@@ -13,5 +13,6 @@ pkg_check_modules(WEFTIO REQUIRED IMPORTED_TARGET weftio-${WEFTIO_ABI})
 add_executable(ranks_c ranks.c)
 target_link_libraries(ranks_c PRIVATE PkgConfig::WEFTIO MPI::MPI_C)
 
+# Fortran reaches weftio only through MPI's bindings, so an MPI's --as-needed would drop it.
 add_executable(ranks_fortran ranks.f90)
-target_link_libraries(ranks_fortran PRIVATE PkgConfig::WEFTIO MPI::MPI_Fortran)
+target_link_libraries(ranks_fortran PRIVATE -Wl,--no-as-needed PkgConfig::WEFTIO MPI::MPI_Fortran)
