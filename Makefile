@@ -3,6 +3,7 @@
 # make test-quick run the fastest tests, on one MPI and without root
 # make test-hosts run the MPI tests on Open MPI 5, MPICH 5, its standard ABI and Intel MPI, from PyPI
 # make test-mpi5  the same on the first two alone
+# make test-mvapich  the same on MVAPICH, from conda-forge (needs micromamba)
 # make test-aarch64  build for aarch64, and run the Rust tests that need no MPI in an emulator
 # make test-nfs   run the tests on Linux's NFS, in an emulator (needs root)
 # make test-long  run the slow tests, such as thousands of random sequences against a model
@@ -28,7 +29,8 @@ cargo_for_mpi = scripts/mpi cargo $(mpicc)
 tracked = git ls-files --cached --others --exclude-standard
 
 .PHONY: all demo test test-quick test-rust test-mpi test-mpi5 test-nfs test-long bench bench-cluster
-.PHONY: test-hosts test-intel test-aarch64 install uninstall dist every-abi stage lint clean
+.PHONY: test-hosts test-intel test-mvapich test-aarch64 install uninstall dist every-abi stage lint
+.PHONY: clean
 .NOTPARALLEL:
 
 all: provide-build
@@ -87,13 +89,22 @@ test-mpi5: provide-test
 test-hosts: provide-test test-intel
 	$(call test_on,openmpi mpich abi)
 
-# Intel MPI gets the library that is built for MPICH. Only the Fortran modules are its own.
+# An MPI that derives from MPICH gets the library that is built for MPICH. Only the Fortran modules
+# are its own.
+test_derived = wrapper=$$(scripts/hosts $(1)) && \
+	MPIFORT=$${wrapper%/*}/mpif90 scripts/install "$$(scripts/hosts mpich)" $(HOSTS)/$(1)-prefix && \
+	MPICCS=$$wrapper $(VENV)/bin/pytest --prefix=$(HOSTS)/$(1)-prefix $(PYTEST_ARGS)
+
 test-intel: export I_MPI_ROOT = $(realpath .)/$(HOSTS)/intel
 test-intel: export LD_LIBRARY_PATH = $(I_MPI_ROOT)/lib
 test-intel: provide-test $(VENV)/ready build/mpi4py/ready
-	intel=$$(scripts/hosts intel) && \
-	MPIFORT=$(I_MPI_ROOT)/bin/mpif90 scripts/install "$$(scripts/hosts mpich)" $(HOSTS)/intel-prefix && \
-	MPICCS=$$intel $(VENV)/bin/pytest --prefix=$(HOSTS)/intel-prefix $(PYTEST_ARGS)
+	$(call test_derived,intel)
+
+# Its wrappers would otherwise call conda-forge's own compilers.
+test-mvapich: export MPICH_CC = gcc
+test-mvapich: export MPICH_FC = gfortran
+test-mvapich: provide-test $(VENV)/ready build/mpi4py/ready
+	$(call test_derived,mvapich)
 
 test-aarch64: provide-aarch64
 	scripts/aarch64

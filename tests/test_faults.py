@@ -74,8 +74,8 @@ def test_a_full_disk(mpi, backend):
 
 @on_each_backend
 def test_a_full_dev_shm(mpi, backend):
-    if mpi.host.is_intel:
-        pytest.skip("Intel MPI itself gets SIGBUS from its sparse segments there")
+    if mpi.host.is_intel or mpi.host.is_mvapich:
+        pytest.skip("this MPI itself gets SIGBUS from its sparse segments there")
     # Open MPI itself would get SIGBUS from its sparse segments there.
     spared = {"OMPI_MCA_btl_vader_backing_directory": mpi.directory}
     small_shm = OwnTmpfs(mpi.directory, "/dev/shm", "64m")

@@ -29,7 +29,7 @@ def other(host, hosts):
 @pytest.fixture
 def python(hosts, tmp_path):
     """The Python program, able to find each MPI."""
-    path = ":".join(str(host.search_path(tmp_path)) for host in hosts)
+    path = ":".join(host.search_path(tmp_path) for host in hosts)
     return ("env", f"LD_LIBRARY_PATH={path}", sys.executable, ranks.PYTHON)
 
 

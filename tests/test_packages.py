@@ -228,4 +228,5 @@ def test_a_new_crate_depends_on_a_git_url(repository, hosts, launcher):
     )
     program = (target / "release/ranks").rename(launcher.directory / "ranks")
     shutil.rmtree(crate)
-    check_write(Runner(host, launcher), program)
+    # The `mpi` crate does not record the directory of the MPI's library in the program.
+    check_write(Runner(host, launcher), program, env={"LD_LIBRARY_PATH": host.mpi_library.parent})

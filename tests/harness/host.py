@@ -43,6 +43,11 @@ class Host:
     def is_intel(self) -> bool:
         return self.mpicc.with_name("impi_info").exists()
 
+    @cached_property
+    def is_mvapich(self) -> bool:
+        describe = self.mpicc.with_name("mpichversion")
+        return describe.exists() and execute([describe]).stdout.startswith("MVAPICH")
+
     @property
     def link_flags(self) -> list[str]:
         """What links a program to weftio, from the installed pkg-config file."""
@@ -104,12 +109,12 @@ class Host:
         """The host's MPI-IO functions, under both their names."""
         return file_symbols(self.mpi_library, "--defined-only")
 
-    def search_path(self, scratch: Path) -> Path:
-        """A directory where the loader finds this MPI by the name that mpi4py's wheel asks for."""
-        if not self.mpi_library.name.startswith("libmpich"):
-            return self.mpi_library.parent
-        (scratch / "libmpi.so.12").symlink_to(self.mpi_library)
-        return scratch
+    def search_path(self, scratch: Path) -> str:
+        """Where the loader finds this MPI by the name that mpi4py's wheel asks for."""
+        alias = scratch / "libmpi.so.12"
+        if self.abi == "mpich" and self.mpi_library.name != alias.name:
+            alias.symlink_to(self.mpi_library)
+        return f"{scratch}:{self.mpi_library.parent}"
 
     def compile(self, *sources: Path, flags: Sequence[Argument] = ()) -> Path:
         """Builds a C or Fortran program, with warnings as errors. `flags` follow the sources."""
