@@ -34,7 +34,10 @@ def test_across_nodes(mpi, request, tmp_path, cluster, file_system, places, back
 @pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
 def test_coherence(mpi, request, cluster):
     places = (1, 1, 2) if mpi.host.abi == "openmpi" else (1, 2)
-    run(mpi, request.getfixturevalue(cluster).launcher(places), source="coherence.c", timeout=300)
+    launcher = request.getfixturevalue(cluster).launcher(places)
+    # A lone MooseFS client has no other to compare with, and fails there as open(2) does.
+    left_out = ["-create_alone_in_a_removed_directory"] if cluster == "moosefs" else []
+    run(mpi, launcher, *left_out, source="coherence.c", timeout=300)
 
 
 @long_beyond_moosefs

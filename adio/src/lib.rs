@@ -33,6 +33,7 @@ pub use errno::errno_of;
 pub use failure::Failure;
 pub use file::{AdioFile, LazyFile};
 pub use fs::is_networked;
+pub use fs::names::CachedDirectory;
 pub use helper::spawn_helper;
 pub use independent::{ExtentList, ExtentStats, IndependentOp, Sieve, SieveParams};
 pub use location::Location;

@@ -13,6 +13,7 @@ use std::path::{self, Path, PathBuf};
 use std::sync::Arc;
 
 use crate::backend::{self, Backend, Names};
+use crate::fs::names::{self, CachedDirectory};
 use crate::{Device, OpenOptions};
 
 /// With these prefixes ROMIO's users name the file system. We detect it, so they only get removed.
@@ -85,6 +86,19 @@ impl Location {
         matches!(self.backend.names, Names::Urls(_))
     }
 
+    /// The directory that this node believes to hold the file, where that may be out of date. This
+    /// costs no round trip that an open would not.
+    pub fn cached_directory(&self) -> Option<CachedDirectory> {
+        names::cached_parent(self.local_path()?)
+    }
+
+    /// Makes this node look anew at each directory on the way to the file, in a round trip each.
+    pub fn revalidate_directories(&self) {
+        if let Some(path) = self.local_path() {
+            names::revalidate_ancestors(path);
+        }
+    }
+
     /// The same file, under a name that survives a change of the working directory, and the
     /// renaming of directories. Without `/proc` or a descriptor to spare, it survives only the
     /// first.
@@ -126,6 +140,11 @@ fn through_its_directory(path: &Path) -> Option<(File, PathBuf)> {
             .rposition(|&byte| byte == b'/')
             .map_or(0, |slash| slash + 1),
     );
+    // The kernel walks a path again if it meets a directory that another node has removed, but a
+    // descriptor of that directory would stay stale.
+    if !directory.is_empty() {
+        names::revalidate_parent(path);
+    }
     let directory = File::options()
         .read(true)
         .custom_flags(libc::O_PATH)

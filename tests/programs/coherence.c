@@ -573,6 +573,66 @@ static void open_a_replaced_file_alone(void)
     }
 }
 
+/* Collective. Chooses a name in a directory that every node has used, and that one rank then sets
+ * aside or removes, and makes anew. Job scripts do both between two runs. */
+static void replace_directory(int replacer, bool keeps_old)
+{
+    char directory[sizeof name], kept[sizeof name + 4];
+    choose_new_name();
+    strcpy(directory, name);
+    snprintf(kept, sizeof kept, "%s.old", directory);
+    strcat(name, "/file");
+    detail("rank %d replaced the directory of %s", replacer, name);
+    if (rank == replacer) {
+        CHECK(mkdir(directory, 0755) == 0);
+        make_file(name, -PIECE, PIECE);
+    }
+    barrier();
+    close_file(open_named(MPI_COMM_WORLD, name, MPI_MODE_RDONLY, ""));
+    barrier();
+    if (rank == replacer) {
+        CHECK(keeps_old ? rename(directory, kept) == 0 : (unlink(name) | rmdir(directory)) == 0);
+        CHECK(mkdir(directory, 0755) == 0);
+    }
+    barrier();
+}
+
+static void create_in_replaced_directories(bool keeps_old)
+{
+    for (int turn = 0; turn < 4; turn++) {
+        replace_directory(rank_in_turn(turn), keeps_old);
+        const int amode = CREATE | (turn < 2 ? 0 : MPI_MODE_EXCL);
+        MPI_File file = open_named(MPI_COMM_WORLD, name, amode, "");
+        OK(MPI_File_write_at(file, rank * sizeof rank, &rank, 1, MPI_INT, MPI_STATUS_IGNORE));
+        close_file(file);
+        barrier();
+        if (rank == rank_in_turn(turn)) {
+            open_and_read(MPI_COMM_SELF, MPI_MODE_RDONLY, ranks);
+        }
+    }
+}
+
+static void create_in_a_renamed_directory(void)
+{
+    create_in_replaced_directories(true);
+}
+
+static void create_in_a_removed_directory(void)
+{
+    create_in_replaced_directories(false);
+}
+
+/* A file that is to be deleted is found through a descriptor of its directory. */
+static void create_alone_in_a_removed_directory(void)
+{
+    for (int turn = 0; turn < 2; turn++) {
+        replace_directory(rank_in_turn(turn), false);
+        if (rank == rank_in_turn(turn + 1)) {
+            close_file(open_named(MPI_COMM_SELF, name, CREATE | MPI_MODE_DELETE_ON_CLOSE, ""));
+        }
+    }
+}
+
 /* The last rank writes, and rank 0 cuts some of that off: through the same open, and through its
  * own. */
 static void reading_after_a_truncation(void)
@@ -611,4 +671,5 @@ MAIN(CASE(header_then_write_all), CASE(headers_between_collective_writes),
      CASE(overwriting_own_collective_write), CASE(reading_own_write_collectively),
      CASE(create_a_missed_name), CASE(open_a_missed_name), CASE(open_in_a_missed_directory),
      CASE(delete_a_missed_name), CASE(open_a_replaced_file), CASE(open_a_replaced_file_alone),
-     CASE(reading_after_a_truncation))
+     CASE(create_in_a_renamed_directory), CASE(create_in_a_removed_directory),
+     CASE(create_alone_in_a_removed_directory), CASE(reading_after_a_truncation))

@@ -30,6 +30,8 @@ pub(super) struct FileSystem {
     pub resends_refused_writes: bool,
     /// The client trusts what it knows of a directory's names, until it asks for its attributes.
     pub caches_names: bool,
+    /// The client trusts for about a second which directory a name led to, whatever it is asked.
+    pub times_out_names: bool,
     /// The client grants an open without asking the servers, even of a file that is gone.
     pub defers_opens: bool,
     pub layout: LayoutKind,
@@ -103,12 +105,14 @@ pub(super) static TABLE: &[FileSystem] = &[
     },
     FileSystem {
         fuse_names: &["fuse.mfs", "fuse.moosefs", "mfs#", r"mfs\043"],
+        times_out_names: true,
         layout: LayoutKind::Chunks(64 << 20),
         ..networked("moosefs", &[], MOOSEFS)
     },
     FileSystem {
         fuse_names: &["fuse.glusterfs"],
         rewritable: false,
+        times_out_names: true,
         defers_opens: true,
         // It accepts a direct write that a short count has left unaligned, and fails it later.
         allows_direct: false,
@@ -200,6 +204,7 @@ const fn local(name: &'static str, magics: &'static [u32]) -> FileSystem {
         widens_writes: false,
         resends_refused_writes: false,
         caches_names: false,
+        times_out_names: false,
         defers_opens: false,
         layout: LayoutKind::Unstriped,
         likes_reservations: false,

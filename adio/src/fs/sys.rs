@@ -119,6 +119,11 @@ pub(super) fn device_of(file: &File) -> io::Result<u64> {
     }
 }
 
+/// The inode number of `file`, unless the kernel cannot give it without asking a server.
+pub(super) fn cached_inode(file: &File) -> io::Result<Option<u64>> {
+    Ok(statx(file, libc::AT_STATX_DONT_SYNC)?.map(|facts| facts.stx_ino))
+}
+
 fn statx(file: &File, syncing: i32) -> io::Result<Option<libc::statx>> {
     let mut room = MaybeUninit::<libc::statx>::uninit();
     let (fd, answer) = (file.as_raw_fd(), room.as_mut_ptr());
