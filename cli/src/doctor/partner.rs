@@ -6,7 +6,7 @@
 //! it is whole, so no client can have cached an earlier state of it.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 use std::{env, fs, io};
 
 use anyhow::{Result, bail};
@@ -24,6 +24,8 @@ const DIRECTORY_PREFIX: &str = ".weftio-doctor-pair-";
 const PATIENCE: Duration = Duration::from_secs(30);
 /// A directory whose maker stays silent this long was left by a job that was killed.
 const GREETING_PATIENCE: Duration = Duration::from_secs(5);
+/// After this wait, a doctor suspects that the other has overlooked its message.
+const REMIND_AFTER: Duration = Duration::from_millis(500);
 const LONGEST_NAP: Duration = Duration::from_millis(20);
 /// Begins a doctor's last message. The rest is its error, if it has one.
 const FAREWELL: char = '!';
@@ -155,8 +157,20 @@ impl Partner {
                 parted = self.receive().map(drop);
             }
             fs::remove_dir_all(&self.directory)?;
+        } else {
+            // No answer follows the last message, but the directory goes once that has been read.
+            let mut backoff = Backoff::between(LONGEST_NAP, LONGEST_NAP);
+            while backoff.waited() < GREETING_PATIENCE && self.remind().is_ok() {
+                backoff.pause();
+            }
         }
         parted
+    }
+
+    /// Makes the other node look for messages again. An NFS client that looked for one just as it
+    /// was sent can take it for missing until the directory next changes.
+    fn remind(&self) -> io::Result<()> {
+        fs::File::open(&self.directory)?.set_modified(SystemTime::now())
     }
 
     fn message(&self, from_first: bool, number: u32) -> PathBuf {
@@ -192,7 +206,13 @@ impl Partner {
             // An NFS client remembers that a name was missing. weftio's open refreshes the directory
             // and tries again, which a plain open would not.
             match Location::local(&path).open(&options) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => backoff.pause(),
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                    if backoff.waited() > REMIND_AFTER {
+                        // A reminder that fails leaves us no worse off.
+                        self.remind().ok();
+                    }
+                    backoff.pause();
+                }
                 opened => {
                     opened?.close()?;
                     self.received += 1;
