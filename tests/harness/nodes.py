@@ -42,7 +42,8 @@ def run(
 
 
 def assert_one_warning_about_locks(result: Result) -> None:
-    warnings = result.stderr.splitlines()
+    # On a busy machine, Open MPI's launcher may add a warning of its own.
+    warnings = [line for line in result.stderr.splitlines() if "weftio:" in line]
     assert len(warnings) == 1, result
     assert "no range locks" in warnings[0] and "nonatomic" in warnings[0], result
 
