@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import pytest
 
-from harness.cluster import long_beyond_moosefs
+from harness.cluster import MOOSEFS_AND_LONG_CEPHFS, long_beyond_moosefs
 from harness.nodes import EVERYDAY_CASES, assert_one_warning_about_locks, run, run_doctor
 
 NODES = (1, 2, 3)
 
 
+@long_beyond_moosefs
 @pytest.mark.parametrize(
     ("cluster", "file_system", "places", "backend"),
     [
@@ -40,8 +41,7 @@ def test_coherence(mpi, request, cluster):
     run(mpi, launcher, *left_out, source="coherence.c", timeout=300)
 
 
-@long_beyond_moosefs
-@pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
+@pytest.mark.parametrize("cluster", MOOSEFS_AND_LONG_CEPHFS)
 def test_round_trips(mpi, request, cluster):
     run(mpi, request.getfixturevalue(cluster).launcher((1, 1, 2, 2)), source="round_trips.c")
 

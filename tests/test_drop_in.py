@@ -6,7 +6,7 @@ import os
 import pytest
 
 from harness import PROGRAMS, nodes
-from harness.cluster import long_beyond_moosefs
+from harness.cluster import MOOSEFS_AND_LONG_CEPHFS
 
 SLIPS = {
     "unknown_amode_bits": "bits that mean nothing",
@@ -72,9 +72,8 @@ def test_random_sequences_match_the_model(mpi, ranks, seeds):
     mpi.run(mpi.compile(PROGRAMS / "differential.c"), first, seeds, ranks=ranks, timeout=900)
 
 
-@long_beyond_moosefs
 @pytest.mark.parametrize("seeds", [8, pytest.param(60, marks=pytest.mark.long)])
-@pytest.mark.parametrize("cluster", ["moosefs", "cephfs_cached"])
+@pytest.mark.parametrize("cluster", MOOSEFS_AND_LONG_CEPHFS)
 def test_random_sequences_across_nodes(mpi, request, cluster, seeds):
     places, first = ((1, 1, 2, 2), 0) if mpi.host.abi == "openmpi" else ((1, 2, 1), 5000)
     launcher = request.getfixturevalue(cluster).launcher(places)

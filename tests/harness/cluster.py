@@ -19,6 +19,8 @@ NFS_SCRIPT = ROOT / "scripts/nfs"
 long_beyond_moosefs = pytest.mark.long_where(
     holds=lambda host, cluster, **_: cluster != "moosefs" and host.abi != "openmpi"
 )
+# CephFS is too slow for `make test` in the cases that make thousands of small calls.
+MOOSEFS_AND_LONG_CEPHFS = ["moosefs", pytest.param("cephfs_cached", marks=pytest.mark.long)]
 
 
 @dataclass(frozen=True)
