@@ -43,7 +43,7 @@ def run(
 
 def assert_one_warning_about_locks(result: Result) -> None:
     # On a busy machine, Open MPI's launcher may add a warning of its own.
-    warnings = [line for line in result.stderr.splitlines() if "weftio:" in line]
+    warnings = [line for line in result.stderr.splitlines() if "Warning: setpgid" not in line]
     assert len(warnings) == 1, result
     assert "no range locks" in warnings[0] and "nonatomic" in warnings[0], result
 
